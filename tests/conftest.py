@@ -1,0 +1,13 @@
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_folders(tmp_path_factory):
+    """Keeps the tests out of the user's cache of references."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WLBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

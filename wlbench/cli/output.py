@@ -1,0 +1,79 @@
+"""What commands print: data on standard output, messages and progress on standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from wlbench.text import cell, plain, write_csv
+
+if TYPE_CHECKING:
+    from wlbench.progress import Progress
+
+
+def say(message: str) -> None:
+    """Print a message for the user, apart from the data."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: str) -> None:
+    """Print data as a "table", as "csv" or as "json", a list of row objects."""
+    if form == "csv":
+        write_csv(sys.stdout, columns, rows)
+    elif form == "json":
+        print_json([dict(zip(columns, map(plain, row), strict=True)) for row in rows])
+    else:
+        values = [[plain(value) for value in row] for row in rows]
+        lines = [[cell(value) for value in row] for row in [columns, *values]]
+        widths = [max(len(line[k]) for line in lines) for k in range(len(columns))]
+        lines.insert(1, ["-" * width for width in widths])
+        is_text = [any(isinstance(row[k], str) for row in values) for k in range(len(columns))]
+        for line in lines:
+            parts = zip(line, widths, is_text, strict=True)
+            print("  ".join(t.ljust(w) if left else t.rjust(w) for t, w, left in parts).rstrip())
+
+
+def print_json(data: object) -> None:
+    """Print plain data as JSON."""
+    print(json.dumps(data, indent=1, allow_nan=False))
+
+
+@contextmanager
+def progress_bars() -> Iterator["Progress"]:
+    """A progress callback that draws one bar for each task, with a time estimate."""
+    from rich import progress as rich
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (
+        rich.TextColumn("{task.description}", markup=False),
+        rich.BarColumn(),
+        rich.TaskProgressColumn(),
+        rich.TimeElapsedColumn(),
+        rich.TimeRemainingColumn(),
+    )
+    tasks: dict[str, rich.TaskID] = {}
+    tenths: dict[str, int] = {}
+    with rich.Progress(
+        *columns,
+        console=console,
+        transient=True,
+        refresh_per_second=2,
+        speed_estimate_period=120,
+        disable=not console.is_terminal,
+    ) as bars:
+
+        def show(task: str, done: float, total: float) -> None:
+            if task not in tasks:
+                tasks[task] = bars.add_task(cell(task), completed=done)
+            bars.update(tasks[task], completed=done, total=total, visible=done < total)
+            state = bars.tasks[tasks[task]]
+            tenth = int(state.percentage // 10)
+            # A log file gets a line for every tenth of a long task, in place of a bar.
+            if not console.is_terminal and (state.elapsed or 0) > 5 and tenth != tenths.get(task):
+                tenths[task] = tenth
+                left = f", about {state.time_remaining:.0f} s left" if state.time_remaining else ""
+                say(f"{cell(task)}: {state.percentage:.0f}%{left}")
+
+        yield show

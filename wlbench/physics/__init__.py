@@ -1,0 +1,1 @@
+"""Models, their thermodynamics, and the measures of an estimate's error."""

@@ -1,0 +1,56 @@
+"""Models whose couplings and site fields come from text files."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wlbench import checks
+from wlbench.errors import InputError
+from wlbench.files import read_text
+from wlbench.physics.models import Floats, Model
+
+MAX_FILE_BYTES = 2**25
+
+
+def read_model(
+    name: Any,
+    size: Any,
+    q: Any = None,
+    field: Any = None,
+    couplings: Path | None = None,
+    site_fields: Path | None = None,
+    disorder_seed: Any = None,
+) -> Model:
+    """A model from unchecked values, with paths in place of its two arrays."""
+    side = checks.whole("size", size, checks.MIN_SIZE, checks.MAX_SIZE)
+    return Model(
+        name,
+        side,
+        q=q,
+        field=field,
+        couplings=_read_grid(couplings, 2 * side, side).reshape(2, side, -1) if couplings else None,
+        site_fields=_read_grid(site_fields, side, side) if site_fields else None,
+        disorder_seed=disorder_seed,
+    )
+
+
+def _read_grid(path: Path, rows: int, columns: int) -> Floats:
+    grid = []
+    for number, line in enumerate(read_text(path, MAX_FILE_BYTES, "cp1252").split("\n"), 1):
+        line = line.partition("#")[0].replace("−", "-").replace('"', "").strip()
+        # Between semicolons or tabs, a comma can only be a decimal mark.
+        if ";" in line or "\t" in line:
+            line = line.replace(",", ".")
+        fields = [field for field in re.split(r"[\s,;]+", line) if field]
+        if not fields:
+            continue
+        where = f"{path}, line {number}"
+        if len(fields) != columns:
+            raise InputError(f"{where}: L = {columns} needs {columns} numbers, not {len(fields)}")
+        values = {text: checks.real(f"{where}: each entry", text) for text in dict.fromkeys(fields)}
+        grid.append([values[text] for text in fields])
+    if len(grid) != rows:
+        raise InputError(f"{path}: L = {columns} needs {rows} rows of numbers, not {len(grid)}")
+    return np.array(grid)

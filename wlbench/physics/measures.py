@@ -1,0 +1,78 @@
+"""The errors of an estimated ln g against the true one, level by level in the same order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wlbench.physics.models import Floats
+from wlbench.physics.thermodynamics import log_sum_exp, thermodynamics
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Every measure of one estimate. All are fractions, not per cent."""
+
+    epsilon: float
+    rms_error: float
+    heat_error_q25: float
+    heat_error_median: float
+    heat_error_q75: float
+    heat_error_max: float
+    squared_distance: float
+    objective: float
+    lyapunov: float
+
+
+def normalised(log_g: Floats, log_states: float = 0.0) -> Floats:
+    """ln g shifted so that ln Σ g = `log_states`."""
+    centred = log_g - log_g.max()
+    return np.asarray(centred - log_sum_exp(centred) + log_states)
+
+
+def epsilon(log_g: Floats, truth: Floats) -> float:
+    """The paper's ε: Σ |1 - ln ĝ / ln g| / (N - 1), with both normalised to sum to 1."""
+    return float(np.abs(1 - normalised(log_g) / normalised(truth)).sum() / (truth.size - 1))
+
+
+def rms_error(log_g: Floats, truth: Floats) -> float:
+    """The standard deviation over levels of ln ĝ - ln g."""
+    return float(np.std(log_g - truth))
+
+
+def heat_errors(heat: Floats, true_heat: Floats) -> Floats:
+    """The three quartiles and the maximum of |Ĉ/C - 1| over the last axis, the temperatures.
+
+    A temperature at which the true C underflows has no relative error, and is left out.
+    """
+    usable = true_heat > 1e-250
+    if not usable.any():
+        return np.full((4, *heat.shape[:-1]), np.nan)
+    relative = np.abs(heat[..., usable] / true_heat[usable] - 1)
+    return np.asarray(np.quantile(relative, [0.25, 0.5, 0.75, 1], axis=-1))
+
+
+def group_heat_errors(heats: Floats, true_heat: Floats) -> Floats:
+    """The statistic of the paper's Table I: `heat_errors` of the mean over replicates (rows)."""
+    return heat_errors(heats.mean(axis=-2), true_heat)
+
+
+def theory(log_g: Floats, truth: Floats) -> tuple[float, float, float]:
+    """‖u - u*‖², the objective h and the Lyapunov function V, with u and u* centred.
+
+    V is infinite where it is too large for a float.
+    """
+    gap = truth - log_g
+    gap -= gap.mean()
+    objective = log_sum_exp(gap)
+    with np.errstate(over="ignore"):
+        return float((gap**2).sum()), objective, float(np.expm1(gap).mean())
+
+
+def errors(energy: Floats, log_g: Floats, truth: Floats, true_heat: Floats | None = None) -> Errors:
+    """All the measures. Pass `true_heat`, C at the paper's temperatures, if it is at hand."""
+    if true_heat is None:
+        true_heat = thermodynamics(energy, truth).specific_heat
+    heat = heat_errors(thermodynamics(energy, log_g).specific_heat, true_heat)
+    return Errors(
+        epsilon(log_g, truth), rms_error(log_g, truth), *heat.tolist(), *theory(log_g, truth)
+    )
