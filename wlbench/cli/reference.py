@@ -1,0 +1,43 @@
+"""The command that prints a model's reference."""
+
+from typing import Any
+
+from wlbench.cli import options
+from wlbench.cli.output import print_rows, progress_bars, say
+
+
+def reference(
+    model: options.ModelName,
+    size: options.Size,
+    q: options.Q = None,
+    field: options.Field = None,
+    couplings: options.Couplings = None,
+    site_fields: options.SiteFields = None,
+    disorder_seed: options.DisorderSeed = None,
+    form: options.Format = options.Form.table,
+) -> None:
+    """Print a model's true ln g: a row for each level, with its count where that is exact.
+
+    Example: wlbench reference --model ising --size 16 --format csv
+    """
+    from wlbench import references
+
+    chosen = options.model_from_flags(model, size, q, field, couplings, site_fields, disorder_seed)
+    with progress_bars() as progress:
+        found = references.reference(chosen, progress)
+        counts = references.exact_counts(chosen, progress) if found.exact else None
+    columns: dict[str, list[Any]] = {
+        "energy": found.energy.tolist(),
+        "log_g": found.log_g.tolist(),
+        "log_g_error": found.log_g_error.tolist(),
+        "count": [None] * found.bins.size if counts is None else _all_digits(counts),
+    }
+    say(f"{chosen}: {found.bins.size:,} levels ({found.origin})")
+    print_rows(list(columns), zip(*columns.values(), strict=True), form)
+
+
+def _all_digits(counts: list[int]) -> list[str]:
+    """Python's own `str` refuses an integer of more than 4,300 digits."""
+    from flint import fmpz
+
+    return [str(fmpz(count)) for count in counts]

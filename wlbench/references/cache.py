@@ -1,0 +1,61 @@
+"""Named blobs in the user's cache folder. Whatever goes wrong there only costs a recount.
+
+A file is the SHA-256 of the format's version, the entry's name and the data, followed by the data.
+"""
+
+import hashlib
+import os
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+
+VERSION = 1
+"""Raise this when the meaning or the layout of any entry changes."""
+
+_DIGEST_BYTES = 32
+_MAX_UNWRITTEN = 16
+
+# The latest entries that the folder refused, so that one process does not count a model twice.
+_unwritten: dict[Path, bytes] = {}
+
+
+def folder() -> Path:
+    """Where the entries are: under WLBENCH_CACHE if that is set, or else the user's cache."""
+    root = os.environ.get("WLBENCH_CACHE") or platformdirs.user_cache_dir("wlbench", False)
+    return Path(os.path.expanduser(root), f"references-v{VERSION}")  # noqa: PTH111 - never raises
+
+
+def read(name: str) -> bytes | None:
+    """An entry's data, or None if it is missing or damaged."""
+    path = folder() / name
+    with suppress(OSError):
+        content = path.read_bytes()
+        data = content[_DIGEST_BYTES:]
+        if content[:_DIGEST_BYTES] == _digest(name, data):
+            return data
+    return _unwritten.get(path)
+
+
+def write(name: str, data: bytes) -> None:
+    """Store an entry. Other processes see all of it or none."""
+    path = folder() / name
+    draft = path.with_name(f"{name}.{secrets.token_hex(8)}.tmp")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_bytes(_digest(name, data) + data)
+        draft.replace(path)
+    except OSError:
+        _unwritten[path] = data
+        for oldest in list(_unwritten)[:-_MAX_UNWRITTEN]:
+            _unwritten.pop(oldest, None)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _digest(name: str, data: bytes) -> bytes:
+    digest = hashlib.sha256(f"{VERSION} {name}\n".encode())
+    digest.update(data)
+    return digest.digest()

@@ -1,0 +1,25 @@
+"""Finding the best reference that a model has."""
+
+from wlbench.errors import InputError
+from wlbench.physics.models import Model
+from wlbench.progress import Progress, silent
+from wlbench.references.exact import exact_reference, why_not_exact
+from wlbench.references.record import Reference
+
+
+def find_reference(model: Model, progress: Progress = silent) -> Reference | None:
+    """The model's reference, computed now if it is not in the cache, or None if it has none."""
+    return exact_reference(model, progress)
+
+
+def why_no_reference(model: Model) -> str:
+    """A sentence for the user about a model for which `find_reference` gives None."""
+    return f"{model} has no reference: {why_not_exact(model)}."
+
+
+def reference(model: Model, progress: Progress = silent) -> Reference:
+    """The model's reference. Raises `InputError` if it has none."""
+    found = find_reference(model, progress)
+    if found is None:
+        raise InputError(why_no_reference(model))
+    return found

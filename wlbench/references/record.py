@@ -1,0 +1,35 @@
+"""What a reference holds."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from wlbench.physics.models import Floats, Ints, Model
+from wlbench.physics.thermodynamics import thermodynamics
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A model's true or best known ln g. Each array has one entry per level, by rising energy.
+
+    Attributes:
+        model: the model that it describes.
+        energy: the levels' energies.
+        log_g: the natural logarithm of the number of states.
+        log_g_error: the standard error of `log_g`, 0 where that is exact.
+        bins: the levels' bins in `model.hamiltonian`.
+        origin: where the values come from, in a few words.
+        exact: whether the states were counted rather than estimated.
+    """
+
+    model: Model
+    energy: Floats = field(repr=False)
+    log_g: Floats = field(repr=False)
+    log_g_error: Floats = field(repr=False)
+    bins: Ints = field(repr=False)
+    origin: str
+    exact: bool
+
+    @cached_property
+    def heat(self) -> Floats:
+        """The specific heat at the paper's temperatures."""
+        return thermodynamics(self.energy, self.log_g).specific_heat
