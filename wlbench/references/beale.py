@@ -30,7 +30,7 @@ def seconds(model: Model) -> float:
     """Roughly how long `count` takes; infinite for a model that it does not handle."""
     if not model.uniform or model.q != 2 or model.size > MAX_SIZE:
         return math.inf
-    return 5e-8 * model.sites**2
+    return 1e-7 * model.sites**2
 
 
 def count(model: Model, report: Callable[[float, float], None]) -> list[int]:

@@ -69,7 +69,7 @@ def why_not_exact(model: Model) -> str:
 
 def _counter(model: Model) -> ModuleType | None:
     if math.isfinite(beale.seconds(model)):
-        return beale
+        return beale  # even where another is as quick, so that all sizes have one origin
     cheapest = min(_COUNTERS, key=lambda counter: counter.seconds(model))
     return cheapest if cheapest.seconds(model) <= MAX_SECONDS else None
 
