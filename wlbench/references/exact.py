@@ -57,8 +57,8 @@ def why_not_exact(model: Model) -> str:
     if not model.uniform:
         return (
             "with couplings or a field, states are counted exactly only on small lattices "
-            "(Ising always up to L = 5, and up to L = 8 if it has few levels; Potts at L = 3 "
-            "for q up to 10, and beyond that if q is small or there is no field)"
+            "(always for Ising up to L = 5 and for Potts at L = 3 with q up to 10; further, but "
+            "never beyond L = 8, only if q is small and there are few levels)"
         )
     if model.q == 2:
         return f"exact counts are computed only up to L = {beale.MAX_SIZE}"
