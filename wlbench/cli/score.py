@@ -1,0 +1,186 @@
+"""The command that scores another program's ln g."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from wlbench import checks
+from wlbench.cli import options
+from wlbench.cli.output import print_json, print_rows, progress_bars, say
+from wlbench.errors import InputError
+from wlbench.text import cell
+
+if TYPE_CHECKING:
+    from wlbench.scoring import Score
+
+WORST_LEVELS = 5
+SHOWN_RANGES = 8
+READING = "Overrides of the reading"
+
+
+def _hint(flag: str, metavar: str, text: str) -> Any:
+    return Option(flag, metavar=metavar, help=text, rich_help_panel=READING)
+
+
+def score(
+    file: Annotated[Path, Argument(metavar="FILE", help="A text table, JSON, .npy or .npz file.")],
+    model: options.ModelName,
+    size: options.Size,
+    q: options.Q = None,
+    field: options.Field = None,
+    couplings: options.Couplings = None,
+    site_fields: options.SiteFields = None,
+    disorder_seed: options.DisorderSeed = None,
+    max_rms_error: Annotated[
+        str | None,
+        Option(metavar="X", help="Exit with 1 if the rms error is above X, or levels are missing."),
+    ] = None,
+    max_missing: Annotated[
+        str | None, Option(metavar="N", help="Exit with 1 only if more than N levels are missing.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the residuals and C(T): .png, .svg or .pdf.")
+    ] = None,
+    form: options.Format = options.Form.table,
+    column: Annotated[
+        str | None, _hint("--column", "NAME|N", "The column of ln g, counted from 1.")
+    ] = None,
+    scale: Annotated[
+        str | None, _hint("--scale", "SCALE", "What it holds: ln, log10, log2 or linear.")
+    ] = None,
+    energy_column: Annotated[
+        str | None, _hint("--energy-column", "NAME|N", "The column of labels, or none.")
+    ] = None,
+    energy: Annotated[
+        str | None, _hint("--energy", "KIND", "What the labels are: total, per-site, level or bin.")
+    ] = None,
+    lowest_label: Annotated[
+        float | None, _hint("--lowest-label", "X", "The index that the lowest level has.")
+    ] = None,
+    bin_width: Annotated[
+        float | None, _hint("--bin-width", "X", "The energy from one bin to the next.")
+    ] = None,
+    missing: Annotated[
+        str | None, _hint("--missing", "X", "The number that marks an unvisited level, or none.")
+    ] = None,
+    lines: Annotated[
+        str | None, _hint("--lines", "A-B", "The lines that hold the table, such as 20-275.")
+    ] = None,
+    force: Annotated[
+        bool,
+        Option("--force", help="Score what seems to be another model.", rich_help_panel=READING),
+    ] = False,
+) -> None:
+    """Print the errors of another program's ln g, and how its file was read.
+
+    Example: wlbench score dos.dat --model ising --size 16 --max-rms-error 0.05
+    """
+    from wlbench import scoring
+
+    chosen = options.model_from_flags(model, size, q, field, couplings, site_fields, disorder_seed)
+    rms_limit, missing_limit = None, None
+    if max_rms_error is not None:
+        rms_limit, missing_limit = checks.positive("--max-rms-error", max_rms_error), 0
+    if max_missing is not None:
+        missing_limit = checks.whole("--max-missing", max_missing, 0, checks.MAX_BINS)
+    if plot is not None:
+        from wlbench.scoring.plot import check_plot_path, save_plot
+
+        check_plot_path(plot)
+        if plot.resolve() == file.resolve():
+            raise InputError("--plot would overwrite the file that is to be scored")
+
+    with progress_bars() as progress:
+        result = scoring.score(
+            file,
+            chosen,
+            column=column,
+            scale=scale,
+            energy_column=energy_column,
+            energy=energy,
+            lowest_label=lowest_label,
+            bin_width=bin_width,
+            missing=missing,
+            lines=lines,
+            force=force,
+            progress=progress,
+        )
+    if plot is not None:
+        save_plot(result, file.name, plot)
+    _print(result, form)
+    _warn(result)
+
+    failures = []
+    if rms_limit is not None and (result.rms_error is None or result.rms_error > rms_limit):
+        failures.append(f"the rms error {cell(result.rms_error)} is above {rms_limit:g}")
+    if missing_limit is not None and result.levels_missing > missing_limit:
+        failures.append(
+            f"it lacks {result.levels_missing:,} levels, and --max-missing allows {missing_limit:,}"
+        )
+    if failures:
+        say(f"Failed: {'; '.join(failures)}.")
+        raise Exit(1)
+
+
+def _print(result: "Score", form: options.Form) -> None:
+    from dataclasses import fields
+
+    import numpy as np
+
+    from wlbench.scoring import Measures
+
+    reference, residuals = result.reference, result.residuals
+    about = {"model": str(reference.model), "reference": reference.origin}
+    about["reading"] = result.reading
+    measures = {field.name: getattr(result, field.name) for field in fields(Measures)}
+    if not reference.exact:
+        measures["reference_error"] = _reference_error(result)
+    order = np.argsort(-np.abs(residuals), kind="stable")[: result.levels - result.levels_missing]
+    worst = [(float(reference.energy[k]), float(residuals[k])) for k in order[:WORST_LEVELS]]
+    missing = np.isnan(residuals)
+
+    if form == "json":
+        levels = {
+            "worst_levels": [{"energy": energy, "error": error} for energy, error in worst],
+            "missing_energies": reference.energy[missing].tolist(),
+        }
+        print_json({**about, **measures, **levels})
+    elif form == "csv":
+        print_rows([*about, *measures], [[*about.values(), *measures.values()]], form)
+    else:
+        for name, text in about.items():
+            print(f"{name.capitalize()}: {cell(text)}")
+        print()
+        rounded = [
+            (n, float(f"{v:.4g}") if isinstance(v, float) else v) for n, v in measures.items()
+        ]
+        print_rows(["measure", "value"], rounded, form)
+        print("\nWorst levels:")
+        print_rows(["energy", "error in ln g"], [(e, float(f"{r:.4g}")) for e, r in worst], form)
+        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+        ranges = [
+            " to ".join(dict.fromkeys(map(cell, reference.energy[[start, stop - 1]].tolist())))
+            for start, stop in edges
+        ]
+        if ranges:
+            more = len(ranges) - SHOWN_RANGES
+            rest = f" and {more:,} more ranges" if more > 0 else ""
+            print(f"\nMissing levels: E = {', '.join(ranges[:SHOWN_RANGES])}{rest}")
+
+
+def _warn(result: "Score") -> None:
+    if result.levels_missing:
+        say(
+            f"Warning: a partial range. The errors cover {result.levels - result.levels_missing:,} "
+            f"of {result.levels:,} levels, which support {result.temperatures} of 77 temperatures."
+        )
+    if (result.rms_error or 0) < 3 * _reference_error(result):
+        say("Warning: the reference's own error is a sizeable part of these errors.")
+
+
+def _reference_error(result: "Score") -> float:
+    """The rms of the reference's standard errors over the levels that were scored."""
+    import numpy as np
+
+    return float(np.sqrt(np.mean(result.reference.log_g_error[~np.isnan(result.log_g)] ** 2)))
