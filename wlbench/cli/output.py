@@ -66,7 +66,7 @@ def progress_bars() -> Iterator["Progress"]:
 
         def show(task: str, done: float, total: float) -> None:
             if task not in tasks:
-                tasks[task] = bars.add_task(cell(task), completed=done)
+                tasks[task] = bars.add_task(cell(task), completed=int(done))
             bars.update(tasks[task], completed=done, total=total, visible=done < total)
             state = bars.tasks[tasks[task]]
             tenth = int(state.percentage // 10)

@@ -72,7 +72,6 @@ def errors(energy: Floats, log_g: Floats, truth: Floats, true_heat: Floats | Non
     """All the measures. Pass `true_heat`, C at the paper's temperatures, if it is at hand."""
     if true_heat is None:
         true_heat = thermodynamics(energy, truth).specific_heat
-    heat = heat_errors(thermodynamics(energy, log_g).specific_heat, true_heat)
-    return Errors(
-        epsilon(log_g, truth), rms_error(log_g, truth), *heat.tolist(), *theory(log_g, truth)
-    )
+    heat = heat_errors(thermodynamics(energy, log_g).specific_heat, true_heat).tolist()
+    values = [epsilon(log_g, truth), rms_error(log_g, truth), *heat, *theory(log_g, truth)]
+    return Errors(*values)

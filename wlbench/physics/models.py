@@ -210,6 +210,8 @@ def _scale_to_integers(model: Model) -> Hamiltonian:
     if not divisor:
         raise InputError("all couplings and fields are 0, so the model has a single level")
     unit = Fraction(divisor, scale)
+    if not Fraction(1, 10**100) < unit < 10**100:
+        raise InputError("the couplings and fields must be between 1e-100 and 1e100 in size")
 
     def in_units(values: list[Fraction], index: Ints) -> Ints:
         # Clipping keeps the sums within 64 bits; a clipped value is refused just below.

@@ -1,0 +1,1 @@
+"""Alembic revisions, SQL views and example queries."""

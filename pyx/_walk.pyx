@@ -1,0 +1,172 @@
+"""The compiled walk. `wlbench.walk.engine` is its only caller, and checks all that it is given."""
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.math cimport frexp, ldexp, sqrt
+from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+
+include "layout.pxi"
+include "moves.pxi"
+include "rules.pxi"
+include "levels.pxi"
+include "loop.pxi"
+include "trail.pxi"
+include "schedule.pxi"
+include "sweep.pxi"
+
+MODELS = {"ising": ISING, "potts": POTTS, "general": GENERAL}
+SCHEDULES = {"paper": PAPER, "flat": FLAT, "samc": SAMC, "constant": CONSTANT}
+FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL}
+MAX_WIDTH = WIDTH
+PAGE_CELLS = PAGE
+
+
+def can_run(str instruction_set):
+    return find_primitives(instruction_set.encode()) != NULL
+
+
+def uses(str rule):
+    """Whether a rule has a first moment, a second moment and a tail."""
+    return has_first(RULES[rule]), has_second(RULES[rule]), has_tail(RULES[rule])
+
+
+cdef Shape shape_of(uint32_t size, uint32_t values, uint32_t origin, int scale) noexcept:
+    return Shape(size, values, (1ULL << 32) % (size * size * values), origin, scale)
+
+
+def draw(str instruction_set, uint64_t[::1] stream, int size, int values, int scale, int count):
+    """One block's (row, column, value, threshold) for each step, as the walk would draw them."""
+    cdef Draws draws
+    cdef uint32_t row = size + 2
+    cdef Shape shape = shape_of(size, values, 0, scale)
+    cdef const Primitives* primitives = find_primitives(instruction_set.encode())
+    if primitives == NULL or not 0 < count <= BLOCK or stream.nbytes != sizeof(Stream):
+        raise ValueError("no such draw")
+    memset(&draws, 0, sizeof(draws))
+    primitives.draw(<Stream*>&stream[0], &shape, &draws, count)
+    return [
+        (draws.site[k] // row, draws.site[k] % row, draws.value[k] & 0xff, draws.threshold[k])
+        for k in range(count)
+    ]
+
+
+cdef class Kernel:
+    """Walks lanes whose state lies in the caller's arrays, each with one row for each lane."""
+
+    cdef Context context
+    cdef Lane* lanes
+    cdef void* blocks
+    cdef int count
+    cdef object arrays
+
+    def __cinit__(self, Plan plan, str instruction_set, dict arrays):
+        cdef int8_t[:, :, :, ::1] spins = arrays["spins"]
+        cdef const int32_t[:, :, ::1] sites = arrays["sites"]
+        cdef int64_t[:, ::1] settled = arrays["settled"], mark = arrays["mark"]
+        cdef int64_t[:, ::1] visits = arrays["visits"], at = arrays["at"]
+        cdef double[:, ::1] tail = arrays["tail"]
+        cdef double[:, ::1] first = arrays["first"], second = arrays["second"]
+        cdef int32_t[:, ::1] crowd = arrays["crowd"], live_pages = arrays["live_pages"]
+        cdef uint8_t[:, ::1] flags = arrays["flags"], is_live = arrays["is_live"]
+        cdef int8_t[:, ::1] last_end = arrays["last_end"]
+        cdef uint64_t[:, ::1] stream = arrays["stream"]
+        cdef int64_t cells = settled.shape[1], row = plan.size + 2
+        cdef Lane* lane
+
+        self.arrays, self.count = dict(arrays), settled.shape[0]
+        self.context.plan, self.context.factors = plan, one_update(&plan)
+        self.context.primitives = find_primitives(instruction_set.encode())
+        if self.context.primitives == NULL:
+            raise ValueError(f"this machine cannot run {instruction_set}")
+        self.context.arrays = Arrays(
+            &spins[0, 0, 0, 0], <const Site*>&sites[0, 0, 0], &settled[0, 0], &tail[0, 0],
+            &first[0, 0], &second[0, 0], &mark[0, 0], &visits[0, 0], &crowd[0, 0], &flags[0, 0],
+            &is_live[0, 0],
+        )
+        self.lanes = <Lane*>PyMem_Calloc(self.count, sizeof(Lane))
+        self.blocks = PyMem_Calloc(WIDTH * sizeof(Draws) + 64, 1)
+        if not self.lanes or not self.blocks:
+            raise MemoryError
+        self.context.draws = <Draws*>((<size_t>self.blocks + 63) // 64 * 64)
+        for index in range(self.count):
+            lane = self.lanes + <int>index
+            lane.begin, lane.end = index * cells, (index + 1) * cells
+            lane.shape = shape_of(
+                plan.size, plan.values, index * plan.walkers * row * row + row + 1, 0
+            )
+            lane.stream = <Stream*>&stream[index, 0]
+            lane.at, lane.last_end = &at[index, 0], &last_end[index, 0]
+            lane.live_pages = &live_pages[index, 0]
+
+    def __dealloc__(self):
+        PyMem_Free(self.lanes)
+        PyMem_Free(self.blocks)
+
+    cdef Lane* lane(self, int index) except NULL:
+        if not 0 <= index < self.count:
+            raise IndexError(index)
+        return self.lanes + index
+
+    def load(self, int index, Counters counters):
+        """Take up a lane whose rows of the arrays have just been written."""
+        cdef Context* c = &self.context
+        cdef Arrays* a = &c.arrays
+        cdef Lane* lane = self.lane(index)
+        cdef int64_t n, moves = c.plan.walkers * c.plan.separation
+        lane.counters, lane.clock = counters, stopped_clock(&c.plan)
+        lane.levels, lane.lowest, lane.highest, lane.live_count = 0, lane.end, lane.begin, 0
+        memset(a.is_live + lane.begin // PAGE, 0, (lane.end - lane.begin) // PAGE)
+        for n in range(lane.begin, lane.end):
+            if a.flags[n] & WALL:
+                a.settled[n] = WALL_HEIGHT
+            a.mark[n] = a.settled[n]
+            if a.flags[n] & LEVEL:
+                lane.levels += 1
+                lane.lowest, lane.highest = min(lane.lowest, n), n
+            if c.plan.rule != WL and (a.first[n] or a.second[n] or a.tail[n]):
+                make_live(a, lane, n // PAGE)
+        lane.unseen, lane.refresh_at = lane.lowest, INT64_MAX
+        lane.turn = moves_before(c, lane) % c.plan.walkers
+        lane.moves_left = moves - moves_before(c, lane) % moves
+        set_step(lane)
+        if counters.falling:
+            let_eta_fall(c, lane, 0)
+        if not counters.sweeps and not rescale(c, lane, highest_eta(c, lane)):
+            raise OverflowError("the steps are too large for u to hold")
+
+    def counters(self, int index):
+        return self.lane(index).counters
+
+    def update_flags(self, int index):
+        """Bring a lane's flags up to date. It changes nothing that the walk depends on."""
+        update_flags(&self.context.arrays, self.lane(index))
+
+    def advance(self, list indices, int64_t sweeps, int32_t[:, ::1] trail=None):
+        """Walk up to four lanes, which are all on one rule, and return the sweeps done.
+
+        It stops early after a sweep in which a lane saw its last level, covered them all for the
+        first time, halved η, handed over or finished. `trail` takes the first lane's cell after
+        each step, a row for each sweep.
+        """
+        cdef Context* c = &self.context
+        cdef int64_t done = 0
+        cdef bint sound = True, noteworthy = False, recording = trail is not None
+        cdef int slot
+        if not 0 < len(set(indices)) == len(indices) <= WIDTH:
+            raise ValueError(f"cannot walk lanes {indices} together")
+        if recording and (trail.shape[0] < sweeps or trail.shape[1] != c.plan.size * c.plan.size):
+            raise ValueError("the trail has the wrong shape")
+        c.width = len(indices)
+        for slot in range(c.width):
+            c.lanes[slot] = self.lane(indices[slot])
+            c.lanes[slot].noteworthy = False
+            if rule_of(c, c.lanes[slot]) != rule_of(c, c.lanes[0]):
+                raise ValueError(f"lanes {indices} are on different rules")
+        with nogil:
+            while done < sweeps and sound and not noteworthy:
+                sound = sweep(c, &trail[done, 0] if recording else NULL)
+                done += 1
+                for slot in range(c.width):
+                    noteworthy |= c.lanes[slot].noteworthy
+        if not sound:
+            raise OverflowError("u has grown too large to hold: choose a smaller eta0")
+        return done

@@ -1,0 +1,137 @@
+# The kernel's memory layout.
+#
+# A *lane* is one walk with its own u, walkers, schedule and random stream. A *cell* is a bin as
+# the kernel counts them: uniform Ising skips the odd bins. All lanes share each array, one after
+# another, so one index names both the lane and the cell or site.
+
+cdef extern from "vector.h" nogil:
+    enum:
+        BLOCK
+    ctypedef struct Stream:
+        pass
+    ctypedef struct Shape:
+        uint32_t size, values, uneven, origin
+        int scale
+    ctypedef struct Draws:
+        int64_t threshold[BLOCK]
+        uint32_t site[BLOCK]
+        uint32_t copy_x[BLOCK]
+        uint32_t copy_y[BLOCK]
+        uint32_t value[BLOCK]
+        uint32_t trail[BLOCK]
+    ctypedef struct Extent:
+        int32_t low, high
+    ctypedef struct Primitives:
+        void (*draw)(Stream*, const Shape*, Draws*, int) noexcept nogil
+        Extent (*extent)(const uint32_t*, int) noexcept nogil
+    const Primitives* find_primitives(const char* name) noexcept
+    void set_if_at_most(int64_t, int64_t, int64_t*, int64_t, int64_t*, int64_t) noexcept
+
+
+cdef enum:
+    WIDTH = 4  # lanes interleaved in one loop
+    PAGE = 8  # cells whose moments are rescaled together; a lane has whole pages
+
+cdef enum:  # models
+    ISING  # J = 1, no field; spins are ±1
+    POTTS  # J = 1, no field; spins are 0..q-1
+    GENERAL  # either, with any couplings and fields; spins are 0..q-1
+
+cdef enum:  # schedules
+    PAPER
+    FLAT
+    SAMC
+    CONSTANT
+
+cdef enum:  # bits of a cell's flags
+    LEVEL = 1  # known to be a level, and inside the window
+    SEEN = 2  # visited at some time
+    FRESH = 4  # visited since H was last cleared
+    WALL = 8  # outside the window
+
+
+# What all lanes share. wlbench/walk/plan.py fills it.
+cdef struct Plan:
+    int model, rule, schedule
+    int size, values, walkers, separation
+    int period  # steps after which the moments are rescaled, before they can overflow
+    int64_t check_sweeps
+    int64_t handover  # the cover at which the rule gives way to WL; 0 for never
+    double eta0, final_eta, flatness, t0
+    double beta, gamma
+    double first_decay, second_decay, tail_ratio, largest_step
+    bint first_holds_eta, counts_visits
+
+
+# A lane's scalars. They go into a checkpoint as they are.
+cdef struct Counters:
+    int64_t sweeps
+    double eta
+    int scale  # u is a whole number of 2^-scale
+    bint falling  # η is a constant over t
+    bint handed_over
+    bint finished  # η has passed the final η
+    int64_t covers  # checks at which every level had been visited since the previous cover
+    int64_t halvings
+    double halved_eta  # η just after the last halving
+    int64_t all_seen_at  # the sweep that first visited the last level to be visited, or 0
+    int64_t covered_at  # the sweep of the last cover, or 0
+    int64_t crossings  # passages between the lowest and highest level since `all_seen_at`
+
+
+# Powers of the decay factors at the present update, counted from the last rescaling.
+cdef struct Clock:
+    double first, second, tail
+    double inverse_first, inverse_second
+    double inverse_tail  # times the sum of ρ^k over k >= 1
+
+
+cdef struct Lane:
+    Counters counters
+    Shape shape
+    Stream* stream
+    int64_t begin, end  # its cells
+    int64_t levels, lowest, highest  # of those known so far
+    int64_t unseen  # no level below this cell is unseen
+    int64_t* at  # each walker's cell
+    int8_t* last_end  # each walker's last touch: -1 the lowest level, 1 the highest, 0 neither
+    int turn  # the walker that moves next
+    int64_t moves_left  # before the next update
+    int32_t* live_pages  # the pages that may hold a moment or a tail
+    int64_t live_count
+    Clock clock
+    double step  # η in units of u
+    int64_t whole_step
+    int64_t refresh_at  # the step of this sweep before which η is next set
+    bint noteworthy  # something happened in this sweep that the caller records
+
+
+cdef struct Site:
+    int32_t left, right, up, down, field
+
+
+# u(n) = settled[n] - tail[n] * clock.tail. `settled` holds all that a level will still gain if it
+# is left alone, and `tail` the part of that which is not yet due; so only a visit writes to a
+# level. The moments are first[n] * clock.first and second[n] * clock.second.
+cdef struct Arrays:
+    int8_t* spins  # each lattice has a halo: (size + 2)^2 entries
+    const Site* sites  # a general model's couplings and fields, laid out as one lattice
+    int64_t* settled
+    double* tail
+    double* first
+    double* second
+    int64_t* mark  # `settled` when the flags were last brought up to date
+    int64_t* visits  # H, if the plan counts visits
+    int32_t* crowd  # walkers at each cell during an update, else 0
+    uint8_t* flags
+    uint8_t* is_live  # for each page
+
+
+cdef struct Context:
+    Plan plan
+    Clock factors  # one update's
+    Arrays arrays
+    const Primitives* primitives
+    int width
+    Lane* lanes[WIDTH]
+    Draws* draws  # for each of them

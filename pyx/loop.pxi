@@ -1,0 +1,161 @@
+# The walk loop. Its integer arguments are constants wherever it is inlined.
+
+cdef struct Walker:
+    int64_t at, whole_step
+    double step, tail
+
+
+cdef inline void try_move(
+    int model, int rule, const Context* c, const Arrays* a, int64_t row, Draws* draws, int slot,
+    int64_t k, int64_t shift, Walker* walker, double due
+) noexcept nogil:
+    cdef Trial trial = propose(model, c, c.lanes[slot], a.spins, row, draws + slot, k, shift)
+    cdef int64_t to = walker.at + trial.change, spin = trial.old
+    cdef int64_t there = a.settled[to], limit = a.settled[walker.at] + draws[slot].threshold[k]
+    if has_tail(rule):
+        there -= <int64_t>((a.tail[to] - walker.tail) * due)
+    set_if_at_most(there, limit, &walker.at, to, &spin, trial.new)
+    write_spin(a.spins, draws + slot, k, shift, trial.site, spin)
+    draws[slot].trail[k] = <uint32_t>walker.at
+
+
+cdef inline void update(
+    int rule, const Arrays* a, Walker* walker, double beta, double gamma, double due,
+    const Clock* clock
+) noexcept nogil:
+    if rule == WL:
+        a.settled[walker.at] += walker.whole_step
+    else:
+        walker.tail = visit(rule, a, walker.at, 1, walker.step, beta, gamma, due, clock)
+
+
+cdef inline Walker pick_up(int rule, const Arrays* a, const Lane* lane, int index) noexcept nogil:
+    cdef int64_t at = lane.at[index]
+    return Walker(at, lane.whole_step, lane.step, a.tail[at] if has_tail(rule) else 0)
+
+
+cdef inline void put_down(Lane* lane, const Walker* walker, const Clock* clock) noexcept nogil:
+    lane.at[0], lane.clock = walker.at, clock[0]
+
+
+cdef inline void walk(
+    int model, int rule, int width, Context* c, int start, int stop
+) noexcept nogil:
+    """Steps `start` to `stop` of the block, for `width` lanes of one walker each.
+
+    A step is one long chain of dependent instructions, so lanes are interleaved. All move before
+    any updates: a store to an address that is known late holds up the loads that follow it, which
+    costs a third of the speed. The lanes are spelt out to keep them in registers.
+    """
+    cdef Arrays a = c.arrays
+    cdef Draws* draws = c.draws
+    cdef int64_t k, row = c.plan.size + 2
+    cdef double due, beta = c.plan.beta, gamma = c.plan.gamma
+    cdef Clock clock = c.lanes[0].clock, factors = c.factors
+    cdef Walker w0 = pick_up(rule, &a, c.lanes[0], 0), w1 = w0, w2 = w0, w3 = w0
+    if width > 1:
+        w1 = pick_up(rule, &a, c.lanes[1], 0)
+    if width > 2:
+        w2 = pick_up(rule, &a, c.lanes[2], 0)
+    if width > 3:
+        w3 = pick_up(rule, &a, c.lanes[3], 0)
+
+    for k in range(start, stop):
+        due = clock.tail
+        try_move(model, rule, c, &a, row, draws, 0, k, 0, &w0, due)
+        if width > 1:
+            try_move(model, rule, c, &a, row, draws, 1, k, 0, &w1, due)
+        if width > 2:
+            try_move(model, rule, c, &a, row, draws, 2, k, 0, &w2, due)
+        if width > 3:
+            try_move(model, rule, c, &a, row, draws, 3, k, 0, &w3, due)
+        tick(rule, &clock, &factors)
+        update(rule, &a, &w0, beta, gamma, due, &clock)
+        if width > 1:
+            update(rule, &a, &w1, beta, gamma, due, &clock)
+        if width > 2:
+            update(rule, &a, &w2, beta, gamma, due, &clock)
+        if width > 3:
+            update(rule, &a, &w3, beta, gamma, due, &clock)
+
+    put_down(c.lanes[0], &w0, &clock)
+    if width > 1:
+        put_down(c.lanes[1], &w1, &clock)
+    if width > 2:
+        put_down(c.lanes[2], &w2, &clock)
+    if width > 3:
+        put_down(c.lanes[3], &w3, &clock)
+
+
+cdef inline void walk_by_width(
+    int model, int rule, Context* c, int start, int stop
+) noexcept nogil:
+    if c.plan.walkers * c.plan.separation > 1:
+        walk_in_turns(model, rule, c, start, stop)
+    elif c.width == 4:
+        walk(model, rule, 4, c, start, stop)
+    elif c.width == 3:
+        walk(model, rule, 3, c, start, stop)
+    elif c.width == 2:
+        walk(model, rule, 2, c, start, stop)
+    else:
+        walk(model, rule, 1, c, start, stop)
+
+
+cdef inline void walk_by_model(int rule, Context* c, int start, int stop) noexcept nogil:
+    if c.plan.model == ISING:
+        walk_by_width(ISING, rule, c, start, stop)
+    elif c.plan.model == POTTS:
+        walk_by_width(POTTS, rule, c, start, stop)
+    else:
+        walk_by_width(GENERAL, rule, c, start, stop)
+
+
+cdef inline void walk_in_turns(
+    int model, int rule, Context* c, int start, int stop
+) noexcept nogil:
+    """The same steps where walkers move in turn, with an update after `separation` rounds."""
+    cdef Arrays a = c.arrays
+    cdef int64_t k, row = c.plan.size + 2
+    cdef int slot, width = c.width, walkers = c.plan.walkers
+    cdef Lane* lane
+    cdef Walker walker
+    for k in range(start, stop):
+        for slot in range(width):
+            lane = c.lanes[slot]
+            walker = pick_up(rule, &a, lane, lane.turn)
+            try_move(
+                model, rule, c, &a, row, c.draws, slot, k, lane.turn * row * row, &walker,
+                lane.clock.tail,
+            )
+            lane.at[lane.turn] = walker.at
+            lane.turn = lane.turn + 1 if lane.turn + 1 < walkers else 0
+        for slot in range(width):
+            lane = c.lanes[slot]
+            lane.moves_left -= 1
+            if not lane.moves_left:
+                lane.moves_left = walkers * c.plan.separation
+                update_shares(rule, c, &a, lane)
+
+
+cdef inline void update_shares(
+    int rule, const Context* c, const Arrays* a, Lane* lane
+) noexcept nogil:
+    """One update in which 1_n is the share of the walkers at level n."""
+    cdef double due = lane.clock.tail, each = 1.0 / c.plan.walkers
+    cdef int64_t n, count
+    cdef int index
+    tick(rule, &lane.clock, &c.factors)
+    for index in range(c.plan.walkers):
+        a.crowd[lane.at[index]] += 1
+    for index in range(c.plan.walkers):
+        n = lane.at[index]
+        count = a.crowd[n]
+        if c.plan.counts_visits:
+            a.visits[n] += 1
+        if rule == WL:  # It is linear, which spares the branch below.
+            a.settled[n] += <int64_t>(lane.step * each) + 1
+        elif count:
+            visit(rule, a, n, count * each, lane.step, c.plan.beta, c.plan.gamma, due, &lane.clock)
+            make_live(a, lane, n // PAGE)
+        a.crowd[n] = 0

@@ -1,0 +1,86 @@
+# The update rules. docs/adding-a-rule.md says how to add one.
+#
+# A rule only says what a visit does. Between visits its two moments decay, and its steps shrink
+# or stop, by constant factors that the table in wlbench/walk/rules.py gives; the walk applies
+# those without touching the level.
+
+cdef enum:
+    WL
+    AWL
+    MOMENTUM
+    RMSPROP
+    ADAM
+    ADAGRAD
+    ADADELTA
+
+RULES = {
+    "wl": WL,
+    "awl": AWL,
+    "momentum": MOMENTUM,
+    "rmsprop": RMSPROP,
+    "adam": ADAM,
+    "adagrad": ADAGRAD,
+    "adadelta": ADADELTA,
+}
+
+
+cdef inline bint has_tail(int rule) noexcept nogil:
+    """Whether a level goes on gaining after the walker has left it."""
+    return rule in (AWL, MOMENTUM, ADAM)
+
+
+cdef inline bint has_first(int rule) noexcept nogil:
+    return rule not in (WL, AWL)
+
+
+cdef inline bint has_second(int rule) noexcept nogil:
+    return rule in (ADAM, ADADELTA)
+
+
+cdef inline double gain(
+    int rule, double* first, double* second, double share, double beta, double gamma
+) noexcept nogil:
+    """A visit's step in units of η. `share` is 1_n, and the moments have already decayed.
+
+    AWL is not here: `visit` has a shorter way for it.
+    """
+    cdef double step, delta = 1e-6
+    if rule == MOMENTUM:
+        first[0] += share
+        return first[0]
+    if rule == RMSPROP:
+        first[0] += (1 - gamma) * share * share
+        return share / sqrt(first[0])
+    if rule == ADAM:
+        first[0] += (1 - beta) * share
+        second[0] += (1 - gamma) * share * share
+        return first[0] / sqrt(second[0])
+    if rule == ADAGRAD:
+        first[0] += share * share
+        return share / sqrt(first[0])
+    if rule == ADADELTA:
+        # The step needs D as it was before this update's decay.
+        step = share * share * (second[0] * (1 / gamma) + delta)
+        first[0] += (1 - gamma) * share * share
+        step /= first[0] + delta
+        second[0] += (1 - gamma) * step
+        return sqrt(step)
+    return share
+
+
+cdef void walk_by_rule(int rule, Context* c, int start, int stop) noexcept nogil:
+    """Each call is inlined with a constant rule, which compiles the walk loop for it."""
+    if rule == WL:
+        walk_by_model(WL, c, start, stop)
+    elif rule == AWL:
+        walk_by_model(AWL, c, start, stop)
+    elif rule == MOMENTUM:
+        walk_by_model(MOMENTUM, c, start, stop)
+    elif rule == RMSPROP:
+        walk_by_model(RMSPROP, c, start, stop)
+    elif rule == ADAM:
+        walk_by_model(ADAM, c, start, stop)
+    elif rule == ADAGRAD:
+        walk_by_model(ADAGRAD, c, start, stop)
+    elif rule == ADADELTA:
+        walk_by_model(ADADELTA, c, start, stop)

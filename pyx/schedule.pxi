@@ -1,0 +1,113 @@
+# What happens to η, and to a lane's counters, between steps.
+
+cdef inline int rule_of(const Context* c, const Lane* lane) noexcept nogil:
+    return WL if lane.counters.handed_over else c.plan.rule
+
+
+cdef inline int64_t moves_before(const Context* c, const Lane* lane) noexcept nogil:
+    """The trial moves of the sweeps that are complete."""
+    return lane.counters.sweeps * c.plan.size * c.plan.size
+
+
+cdef void let_eta_fall(const Context* c, Lane* lane, int64_t step) noexcept nogil:
+    """Set a falling η before `step` of this sweep, and hold it while t grows by 0.1% at most."""
+    cdef int64_t moves = c.plan.walkers * c.plan.separation, t = moves_before(c, lane) + step
+    if moves > 1:
+        t //= moves
+    lane.refresh_at = step + max(1, t // 1000) * moves
+    if c.plan.schedule == SAMC:
+        set_eta(c, lane, min(c.plan.eta0, c.plan.t0 / max(1, t)))
+    else:
+        set_eta(c, lane, <double>lane.levels / t)
+
+
+cdef bint end_sweep(const Context* c, Lane* lane) noexcept nogil:
+    """Returns False if u has left its range."""
+    cdef Counters* counters = &lane.counters
+    cdef int64_t halvings = counters.halvings
+    counters.sweeps += 1
+    if not counters.all_seen_at and all_seen(&c.arrays, lane):
+        counters.all_seen_at = counters.sweeps
+    if counters.all_seen_at == counters.sweeps:
+        counters.crossings = 0
+        lane.noteworthy = True
+    if counters.sweeps % c.plan.check_sweeps == 0:
+        check(c, lane)
+    if counters.falling:
+        let_eta_fall(c, lane, 0)
+    if counters.eta < c.plan.final_eta:
+        counters.finished = lane.noteworthy = True
+    if counters.sweeps % RESCALE_SWEEPS == 0 or counters.halvings > halvings:
+        return rescale(c, lane, highest_eta(c, lane))
+    return True
+
+
+cdef double highest_eta(const Context* c, const Lane* lane) noexcept nogil:
+    """The most that η can become before the next halving: N/t grows as levels are discovered."""
+    if c.plan.model == GENERAL and c.plan.schedule == PAPER and lane.counters.falling:
+        return lane.counters.eta * (lane.end - lane.begin) / lane.levels
+    return lane.counters.eta
+
+
+cdef bint all_seen(const Arrays* a, Lane* lane) noexcept nogil:
+    cdef int64_t n = lane.unseen
+    while n <= lane.highest:
+        if a.flags[n] & (LEVEL | SEEN) == LEVEL and a.settled[n] == a.mark[n]:
+            break
+        n += 1
+    lane.unseen = n
+    return n > lane.highest
+
+
+cdef void check(const Context* c, Lane* lane) noexcept nogil:
+    """Look at H: count a cover, halve η, hand over and begin the 1/t phase, as each is due."""
+    cdef const Arrays* a = &c.arrays
+    cdef Counters* counters = &lane.counters
+    cdef int64_t n, t = moves_before(c, lane) // (c.plan.walkers * c.plan.separation)
+    cdef bint covered = True, halve
+    # H says nothing of an interval in which the list of levels grew.
+    cdef bint grew = (
+        c.plan.model == GENERAL and counters.sweeps - counters.all_seen_at < c.plan.check_sweeps
+    )
+    update_flags(a, lane)
+    for n in range(lane.lowest, lane.highest + 1):
+        covered &= a.flags[n] & (LEVEL | FRESH) != LEVEL
+    if covered or grew:
+        for n in range(lane.lowest, lane.highest + 1):
+            a.flags[n] &= ~FRESH
+    if grew or lane.levels < 2:
+        clear_visits(c, lane)
+        return
+    if covered:
+        lane.noteworthy |= counters.covered_at < counters.all_seen_at or not counters.covers
+        counters.covers += 1
+        counters.covered_at = counters.sweeps
+
+    if c.plan.schedule == PAPER:
+        halve = covered and not counters.falling
+        counters.falling |= halve and counters.eta / 2 <= <double>lane.levels / t
+    else:
+        halve = c.plan.schedule == FLAT and is_flat(a, lane, c.plan.flatness)
+    if covered and c.plan.handover and not counters.handed_over:
+        if counters.covers >= c.plan.handover or counters.falling:
+            hand_over(c, lane)
+    if halve:
+        set_eta(c, lane, counters.eta / 2)
+        clear_visits(c, lane)
+        counters.halvings += 1
+        counters.halved_eta = counters.eta
+        lane.noteworthy = True
+
+
+cdef bint is_flat(const Arrays* a, const Lane* lane, double share) noexcept nogil:
+    cdef int64_t n, total = 0, least = INT64_MAX
+    for n in range(lane.lowest, lane.highest + 1):
+        if a.flags[n] & LEVEL:
+            total += a.visits[n]
+            least = min(least, a.visits[n])
+    return least > 0 and least >= share * total / lane.levels
+
+
+cdef void clear_visits(const Context* c, const Lane* lane) noexcept nogil:
+    if c.plan.counts_visits:
+        memset(c.arrays.visits + lane.lowest, 0, (lane.highest + 1 - lane.lowest) * 8)

@@ -1,0 +1,38 @@
+# A sweep of up to four lanes: draw a block, walk it, and stop wherever a lane has something due.
+# Each lane acts only at its own points, so its results do not depend on its company.
+
+cdef bint sweep(Context* c, int32_t* record) noexcept nogil:
+    """Returns False if a lane's u has left its range. `record`, if given, takes the trail."""
+    cdef int64_t sites = c.plan.size * c.plan.size, rewind_at = c.plan.period
+    cdef int64_t block, stop, step = 0
+    cdef int slot, count, rule = rule_of(c, c.lanes[0])
+    cdef bint sound = True
+    cdef Lane* lane
+    while step < sites:
+        block = step
+        count = min(BLOCK, sites - block)
+        for slot in range(c.width):
+            c.primitives.draw(c.lanes[slot].stream, &c.lanes[slot].shape, c.draws + slot, count)
+        while step < block + count:
+            stop = min(block + count, rewind_at)
+            for slot in range(c.width):
+                stop = min(stop, c.lanes[slot].refresh_at)
+            walk_by_rule(rule, c, step - block, stop - block)
+            for slot in range(c.width):
+                lane = c.lanes[slot]
+                follow_trail(
+                    c, lane, c.draws[slot].trail + step - block, stop - step,
+                    moves_before(c, lane) + step,
+                )
+                if rule != WL and (stop == rewind_at or stop == sites):
+                    rewind_clock(c, lane)
+                if stop == lane.refresh_at and stop < sites:
+                    let_eta_fall(c, lane, stop)
+            if stop == rewind_at:
+                rewind_at += c.plan.period
+            step = stop
+        if record:
+            memcpy(record + block, c.draws.trail, count * 4)
+    for slot in range(c.width):
+        sound &= end_sweep(c, c.lanes[slot])
+    return sound

@@ -1,0 +1,46 @@
+# What is learnt from the cells that a lane passed through, after the walk loop has left them.
+
+cdef void follow_trail(
+    const Context* c, Lane* lane, const uint32_t* trail, int count, int64_t first_move
+) noexcept nogil:
+    cdef const Arrays* a = &c.arrays
+    cdef Extent extent = c.primitives.extent(trail, count)
+    cdef int64_t k
+    if c.plan.model == GENERAL:
+        for k in range(count):
+            if not a.flags[trail[k]] & LEVEL:
+                discover(a, lane, trail[k])
+    if extent.low == lane.lowest or extent.high == lane.highest:
+        count_crossings(lane, trail, count, first_move, c.plan.walkers)
+    if c.plan.walkers * c.plan.separation > 1:
+        return  # Not every move is an update, so `update_shares` does the rest.
+    if c.plan.counts_visits:
+        for k in range(count):
+            a.visits[trail[k]] += 1
+    if rule_of(c, lane) == WL:
+        return
+    if extent.high - extent.low < count * PAGE:
+        for k in range(extent.low // PAGE, extent.high // PAGE + 1):
+            make_live(a, lane, k)
+    else:
+        for k in range(count):
+            make_live(a, lane, trail[k] // PAGE)
+
+
+cdef void discover(const Arrays* a, Lane* lane, int64_t n) noexcept nogil:
+    a.flags[n] |= LEVEL
+    lane.levels += 1
+    lane.lowest, lane.highest = min(lane.lowest, n), max(lane.highest, n)
+    lane.counters.all_seen_at = lane.counters.sweeps + 1
+
+
+cdef void count_crossings(
+    Lane* lane, const uint32_t* trail, int count, int64_t first_move, int walkers
+) noexcept nogil:
+    cdef int k, end, index
+    for k in range(count):
+        end = (trail[k] == lane.highest) - (trail[k] == lane.lowest)
+        if end:
+            index = (first_move + k) % walkers if walkers > 1 else 0
+            lane.counters.crossings += lane.last_end[index] == -end
+            lane.last_end[index] = end

@@ -1,0 +1,206 @@
+/* The walk's vector primitives: random draws in blocks, and the extent of a block of cells.
+ *
+ * Each is one plain C loop that the compiler vectorises once for each instruction set. They use
+ * only integers and correctly rounded float operations, so every set gives the same bits,
+ * provided that the compiler does not fuse multiplications with additions (see setup.py).
+ */
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__GNUC__)
+#define INLINE static inline __attribute__((always_inline))
+#define KEEP_LOOP _Pragma("GCC unroll 1") /* unrolled first, a short loop is not vectorised */
+#define UNROLL _Pragma("GCC unroll 8")
+#else
+#define INLINE static __forceinline
+#define KEEP_LOOP
+#define UNROLL
+#endif
+#if defined(__GNUC__) && defined(__x86_64__)
+#define X86_64 1
+#endif
+#if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
+#error "The random stream is defined for little-endian machines only."
+#endif
+
+enum {
+    BLOCK = 128,     /* steps drawn at a time */
+    BANK = 8,        /* generators side by side; a round of a bank serves 2 * BANK steps */
+    NAT_BITS = 26,   /* a threshold is first a whole number of 2^-26 */
+    LN2 = 46516320,  /* ln 2 in that unit */
+    TAIL_BITS = 12,  /* a word with so many leading zeros is the far tail, and is drawn again */
+};
+
+/* SFC64 generators, as in NumPy. Each row is one of the four words of their states. */
+typedef struct { uint64_t moves[4][BANK], thresholds[4][BANK], spare[4]; } Stream;
+
+typedef struct {
+    uint32_t size, values; /* a move is a row, a column and one of so many values */
+    uint32_t uneven;       /* 2^32 mod the number of moves */
+    uint32_t origin;       /* the index of site (0, 0); a row takes size + 2 entries */
+    int scale;             /* thresholds come as whole numbers of 2^-scale */
+} Shape;
+
+typedef struct {
+    int64_t threshold[BLOCK];
+    uint32_t site[BLOCK];
+    uint32_t copy_x[BLOCK], copy_y[BLOCK]; /* the site's copies in the halo, or the site again */
+    uint32_t value[BLOCK];                 /* the proposed value, in each of the four bytes */
+    uint32_t trail[BLOCK];                 /* for the walk to fill: its cell after each step */
+} Draws;
+
+INLINE uint64_t sfc64(uint64_t *a, uint64_t *b, uint64_t *c, uint64_t *counter) {
+    uint64_t out = *a + *b + (*counter)++;
+    *a = *b ^ (*b >> 11);
+    *b = *c + (*c << 3);
+    *c = ((*c << 24) | (*c >> 40)) + out;
+    return out;
+}
+
+INLINE uint32_t spare_word(Stream *stream) {
+    uint64_t *s = stream->spare;
+    return (uint32_t)(sfc64(s, s + 1, s + 2, s + 3) >> 32);
+}
+
+/* Each output of a bank's generators, taken in turn, gives two words: the low half first. */
+typedef union { uint64_t outputs[BLOCK / 2]; uint32_t words[BLOCK]; } Words;
+
+INLINE void fill(uint64_t (*__restrict state)[BANK], Words *__restrict out, int count) {
+    if (count == BLOCK) { /* With the inner loop unrolled, the states stay in registers. */
+        KEEP_LOOP for (int g = 0; g < BANK; g++) {
+            uint64_t a = state[0][g], b = state[1][g], c = state[2][g], counter = state[3][g];
+            UNROLL for (int k = 0; k < BLOCK / 2; k += BANK)
+                out->outputs[k + g] = sfc64(&a, &b, &c, &counter);
+            state[0][g] = a, state[1][g] = b, state[2][g] = c, state[3][g] = counter;
+        }
+        return;
+    }
+    for (int k = 0; k < count / 2; k += BANK)
+        KEEP_LOOP for (int g = 0; g < BANK; g++)
+            out->outputs[k + g] = sfc64(state[0] + g, state[1] + g, state[2] + g, state[3] + g);
+}
+
+/* The high half of word * base, for a base below 2^16, without leaving 32-bit lanes. */
+INLINE uint32_t high_half(uint32_t word, uint32_t base) {
+    return ((word >> 16) * base + ((word & 0xffff) * base >> 16)) >> 16;
+}
+
+/* -ln U for U = (word + 1) / 2^32, to 31 bits, from ln m = 2 atanh((m - 1) / (m + 1)). */
+INLINE int32_t exponential(uint32_t word) {
+    float m = (float)(int32_t)(word >> 1) + 0.5f;
+    int32_t bits;
+    memcpy(&bits, &m, 4);
+    int32_t power = (bits - 0x3f3504f3) & (int32_t)0xff800000; /* leaves m in [√½, √2) */
+    bits -= power;
+    memcpy(&m, &bits, 4);
+    const float unit = 1 << (NAT_BITS + 1), z = (m - 1) / (m + 1), zz = z * z;
+    float log_m = z * (unit + zz * (unit / 3 + zz * (unit / 5 + zz * (unit * 0.146f))));
+    return (31 - (power >> 23)) * LN2 - (int32_t)log_m;
+}
+
+/* The exponential has no memory: given that it exceeds x, it is x plus a fresh one. */
+static int64_t far_tail(Stream *stream, int scale) {
+    int64_t sum = 0;
+    uint32_t word;
+    do sum += TAIL_BITS * LN2, word = spare_word(stream);
+    while (word >> (32 - TAIL_BITS) == 0 && sum < (int64_t)100 << NAT_BITS);
+    sum += exponential(word);
+    return scale < NAT_BITS ? sum >> (NAT_BITS - scale) : sum << (scale - NAT_BITS);
+}
+
+INLINE void draw(Stream *__restrict stream, const Shape *shape, Draws *__restrict d, int count) {
+    const uint32_t size = shape->size, values = shape->values, origin = shape->origin;
+    const uint32_t moves = size * size * values, uneven = shape->uneven, row = size + 2;
+    const int scale = shape->scale;
+    const int left = scale > NAT_BITS ? scale - NAT_BITS : 0;
+    const int right = scale < NAT_BITS ? NAT_BITS - scale : 0;
+    uint32_t least = UINT32_MAX;
+    Words w;
+    count = (count + 2 * BANK - 1) & -(2 * BANK);
+
+    /* Lemire's method: with the few uneven words drawn again, all moves are equally likely. */
+    fill(stream->moves, &w, count);
+    for (int k = 0; k < count; k++)
+        least = w.words[k] * moves < least ? w.words[k] * moves : least;
+    for (int k = 0; least < uneven && k < count; k++)
+        while (w.words[k] * moves < uneven) w.words[k] = spare_word(stream);
+    for (int k = 0; k < count; k++) {
+        uint32_t y = high_half(w.words[k], size), x = high_half(w.words[k] * size, size);
+        uint32_t site = origin + y * row + x, last = size - 1;
+        d->site[k] = site;
+        d->copy_x[k] = site + (size & -(x == 0)) - (size & -(x == last));
+        d->copy_y[k] = site + (size * row & -(y == 0)) - (size * row & -(y == last));
+    }
+    for (int k = 0; values > 1 && k < count; k++)
+        d->value[k] = high_half(w.words[k] * (size * size), values) * 0x01010101u;
+
+    fill(stream->thresholds, &w, count);
+    least = UINT32_MAX;
+    for (int k = 0; k < count; k++) { /* The trail is free until the block is walked. */
+        least = w.words[k] < least ? w.words[k] : least;
+        d->trail[k] = (uint32_t)exponential(w.words[k]) >> right;
+    }
+    for (int k = 0; k < count; k++) d->threshold[k] = (int64_t)d->trail[k] << left;
+    for (int k = 0; least >> (32 - TAIL_BITS) == 0 && k < count; k++)
+        if (w.words[k] >> (32 - TAIL_BITS) == 0) d->threshold[k] = far_tail(stream, scale);
+}
+
+typedef struct { int32_t low, high; } Extent;
+
+INLINE Extent extent(const uint32_t *cells, int count) {
+    int32_t low = INT32_MAX, high = 0;
+    for (int k = 0; k < count; k++) {
+        int32_t cell = (int32_t)cells[k];
+        low = cell < low ? cell : low, high = cell > high ? cell : high;
+    }
+    return (Extent){low, high};
+}
+
+typedef struct {
+    void (*draw)(Stream *, const Shape *, Draws *, int);
+    Extent (*extent)(const uint32_t *, int);
+} Primitives;
+
+#define COMPILE(name, target)                                                                 \
+    target static void name##_draw(Stream *__restrict stream, const Shape *shape,             \
+                                   Draws *__restrict d, int count) {                          \
+        if (count == BLOCK) draw(stream, shape, d, BLOCK);                                    \
+        else draw(stream, shape, d, count);                                                   \
+    }                                                                                         \
+    target static Extent name##_extent(const uint32_t *cells, int count) {                    \
+        return count == BLOCK ? extent(cells, BLOCK) : extent(cells, count);                  \
+    }                                                                                         \
+    static const Primitives name = {name##_draw, name##_extent};
+
+COMPILE(portable, )
+#ifdef X86_64
+COMPILE(avx2, __attribute__((target("avx2"))))
+COMPILE(avx512, __attribute__((target("avx512f,avx512vl,avx512dq,avx512bw"))))
+#endif
+
+/* The primitives for an instruction set, or NULL if this machine cannot run them. */
+static const Primitives *find_primitives(const char *name) {
+#ifdef X86_64
+    if (!strcmp(name, "avx2") && __builtin_cpu_supports("avx2")) return &avx2;
+    if (!strcmp(name, "avx512") && __builtin_cpu_supports("avx512f") &&
+        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
+        __builtin_cpu_supports("avx512bw"))
+        return &avx512;
+#endif
+    return strcmp(name, "portable") ? NULL : &portable;
+}
+
+/* If a <= b, sets *x and *y. Half of all moves are accepted, at random, so a branch would be
+ * mispredicted all the time, and compilers turn two conditional assignments into one. */
+INLINE void set_if_at_most(int64_t a, int64_t b, int64_t *x, int64_t to_x, int64_t *y,
+                           int64_t to_y) {
+#ifdef X86_64
+    __asm__("cmp %3, %2\n\tcmovle %4, %0\n\tcmovle %5, %1"
+            : "+&r"(*x), "+&r"(*y)
+            : "r"(a), "r"(b), "r"(to_x), "r"(to_y)
+            : "cc");
+#else
+    int64_t mask = -(int64_t)(a <= b);
+    *x ^= (*x ^ to_x) & mask, *y ^= (*y ^ to_y) & mask;
+#endif
+}

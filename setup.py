@@ -1,0 +1,69 @@
+"""Builds the kernel, and installs db/ inside the package.
+
+WLBENCH_CHECKED=1 builds with bounds checks and the address and undefined-behaviour sanitizers.
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, find_packages, setup
+
+CHECKED = os.environ.get("WLBENCH_CHECKED") == "1"
+
+
+def record_commit() -> None:
+    """Leave the commit where an installed package finds it. An sdist already has the file."""
+    if not Path(".git").exists():
+        return
+    command = ["git", "describe", "--always", "--dirty", "--abbrev=40", "--exclude=*"]
+    try:
+        commit = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return
+    Path("wlbench/_commit.txt").write_text(commit)
+
+
+def kernel() -> Extension:
+    sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
+    if sys.platform == "win32":
+        flags, inline = ["/O2", "/fp:precise", "/utf-8"], "__forceinline"
+    else:
+        # Fused multiply-adds would make a run's bits depend on the processor.
+        flags = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+        flags += ["-O1", "-g1", *sanitizers] if CHECKED else ["-O3", "-g0"]
+        inline = "inline" if CHECKED else "inline __attribute__((always_inline))"
+    return Extension(
+        "wlbench._walk",
+        ["pyx/_walk.pyx"],
+        depends=sorted(str(path) for path in Path("pyx").iterdir()),
+        include_dirs=["pyx"],
+        define_macros=[("CYTHON_INLINE", inline)],
+        extra_compile_args=flags,
+        extra_link_args=sanitizers,
+    )
+
+
+record_commit()
+setup(
+    packages=[
+        *find_packages(include=["wlbench", "wlbench.*"]),
+        "wlbench.db",
+        *(f"wlbench.db.{name}" for name in find_packages("db")),
+    ],
+    package_dir={"wlbench": "wlbench", "wlbench.db": "db"},
+    package_data={"": ["*.pyi", "py.typed", "*.txt", "*.sql", "*.toml", "*.html", "*.npz"]},
+    ext_modules=cythonize(
+        [kernel()],
+        build_dir="build/checked-c" if CHECKED else "build/c",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+)

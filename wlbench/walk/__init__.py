@@ -1,0 +1,1 @@
+"""Methods, and the Python side of the compiled walk that carries them out."""

@@ -1,0 +1,187 @@
+"""The kernel's arrays, and the conversions between them and a walk's plain state."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wlbench import _walk
+from wlbench.errors import InputError, WlbenchError
+from wlbench.packing import Arrays, DamagedError
+from wlbench.physics.models import Ints, Model
+from wlbench.walk import plan, streams
+from wlbench.walk.methods import Method
+from wlbench.walk.records import Counters, Estimate, State
+
+WIDTH = _walk.MAX_WIDTH
+_LEVEL, _SEEN, _WALL = (_walk.FLAGS[name] for name in ("level", "seen", "wall"))
+_PER_LEVEL = ("settled", "flags", "tail", "first", "second", "visits")
+_LEAD_IN_STEPS = 2 * 10**9
+
+
+class Engine:
+    """Independent walks of one model and method, each in its own lane."""
+
+    width = WIDTH
+
+    def __init__(
+        self, model: Model, method: Method, lanes: int = 1, *, count_visits: bool = False
+    ) -> None:
+        plan.check_fit(model, method)
+        self.model, self.method = model, method
+        self.instruction_set = streams.instruction_set()
+        self._plan = plan.kernel_plan(model, method, count_visits)
+        self._stride = plan.bins_per_cell(model)
+        self._window = plan.window_bins(model, method)
+        self._lattices = (self._plan["walkers"], model.size, model.size)
+        pages = model.hamiltonian.bins // self._stride // _walk.PAGE_CELLS + 1
+        self._cells = pages * _walk.PAGE_CELLS
+
+        def rows(length: int, kind: type) -> NDArray[Any]:
+            # Untouched pages of zeros take no memory, so a rule pays only for what it uses.
+            return np.zeros((lanes, length), kind)
+
+        walkers, side = self._plan["walkers"], model.size + 2
+        self._arrays: Arrays = {
+            "spins": np.zeros((lanes, walkers, side, side), np.int8),
+            "sites": plan.site_table(model),
+            **{name: rows(self._cells, np.int64) for name in ("settled", "mark", "visits")},
+            **{name: rows(self._cells, np.float64) for name in ("tail", "first", "second")},
+            "crowd": rows(self._cells, np.int32),
+            "flags": rows(self._cells, np.uint8),
+            "is_live": rows(pages, np.uint8),
+            "live_pages": rows(pages, np.int32),
+            "at": rows(walkers, np.int64),
+            "last_end": rows(walkers, np.int8),
+            "stream": rows(streams.STREAM_WORDS, np.uint64),
+        }
+        self._kernel = _walk.Kernel(self._plan, self.instruction_set, self._arrays)
+
+    def first_state(self, seed: np.random.SeedSequence) -> State:
+        """The state in which a walk with this seed begins."""
+        default = "random" if self.model.name == "ising" else "ground"
+        if (self.method.start or default) == "random":
+            spins = streams.random_spins(streams.child(seed, 1), self.model.q, self._lattices)
+        else:
+            spins = np.zeros(self._lattices, np.uint8)
+        for walker, lattice in enumerate(spins):
+            if not self._window[0] <= self.model.hamiltonian.bin_of(lattice) <= self._window[1]:
+                spins[walker] = self._lead_in(lattice, streams.child(seed, 2 + walker))
+
+        bins = plan.known_levels(self.model, self.method)
+        if bins is None:
+            bins = np.unique(self._bins_of(spins))
+        counters = Counters(self._plan["eta0"], falling=self.method.schedule == "samc")
+        if not self.model.uniform:
+            counters = replace(counters, all_seen_at=1)
+        arrays: Arrays = {
+            "spins": spins,
+            "stream": streams.new_stream(streams.child(seed, 0)),
+            "last_end": np.zeros(len(spins), np.int8),
+            "bins": bins,
+            "flags": np.full(bins.size, _LEVEL, np.uint8),
+        }
+        return State(vars(counters), arrays)
+
+    def load(self, lane: int, state: State) -> None:
+        """Put a walk in a lane. Raises `DamagedError` if the state does not fit."""
+        given, own = state.arrays, self._arrays
+        try:
+            counters = Counters(**state.scalars)
+            spins, bins = given["spins"].reshape(self._lattices), given["bins"]
+            at = self._bins_of(spins)
+            low, high = self._window
+            inside = low <= bins.min() and bins.max() <= high
+            if spins.max() >= self.model.q or not inside or not np.isin(at, bins).all():
+                raise ValueError("the spins do not fit the levels")
+            for name in _PER_LEVEL:
+                if own[name][lane].any():
+                    own[name][lane] = 0
+                if name in given:
+                    own[name][lane, bins // self._stride] = given[name]
+            own["stream"][lane], own["last_end"][lane] = given["stream"], given["last_end"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise DamagedError(f"the state does not fit the run: {error}") from None
+        own["flags"][lane, : -(-low // self._stride)] = _WALL
+        own["flags"][lane, high // self._stride + 1 :] = _WALL
+        stored = 2 * spins.astype(np.int8) - 1 if self._stride == 2 else spins
+        own["spins"][lane] = np.pad(stored, [(0, 0), (1, 1), (1, 1)], "wrap")
+        own["at"][lane] = lane * self._cells + at // self._stride
+        self._kernel.load(lane, vars(counters))
+
+    def save(self, lane: int) -> State:
+        """A copy of the walk in a lane. An array that is all 0 is left out."""
+        own, cells = self._arrays, self._level_cells(lane)
+        per_level = {name: own[name][lane, cells] for name in _PER_LEVEL}
+        arrays = {
+            "spins": own["spins"][lane, :, 1:-1, 1:-1].clip(min=0).astype(np.uint8),
+            "stream": own["stream"][lane].copy(),
+            "last_end": own["last_end"][lane].copy(),
+            "bins": cells * self._stride,
+            **{name: values for name, values in per_level.items() if values.any()},
+        }
+        return State(vars(self.counters(lane)), arrays)
+
+    def advance(
+        self, lanes: Sequence[int], sweeps: int, trail: NDArray[np.int32] | None = None
+    ) -> int:
+        """Walk up to `WIDTH` lanes that are alike in having handed over or not.
+
+        Returns the sweeps done, which are fewer than asked if a lane has something to record.
+        `trail` takes the bin of lane 0 after each step, a row for each sweep.
+        """
+        try:
+            done = self._kernel.advance(list(lanes), sweeps, trail)
+        except OverflowError as error:
+            raise WlbenchError(str(error)) from None
+        if trail is not None:
+            trail[:done] *= self._stride
+        return done
+
+    def counters(self, lane: int) -> Counters:
+        return Counters(**self._kernel.counters(lane))
+
+    def estimate(self, lane: int) -> Estimate:
+        """u as it stands."""
+        own, cells = self._arrays, self._level_cells(lane)
+        whole = own["settled"][lane, cells] - own["tail"][lane, cells].astype(np.int64)
+        u = np.ldexp(whole, -self.counters(lane).scale)
+        return Estimate(cells * self._stride, u, own["flags"][lane, cells] & _SEEN > 0)
+
+    def _level_cells(self, lane: int) -> Ints:
+        self._kernel.update_flags(lane)
+        return np.flatnonzero(self._arrays["flags"][lane] & _LEVEL)
+
+    def _bins_of(self, lattices: NDArray[np.uint8]) -> Ints:
+        return np.array([self.model.hamiltonian.bin_of(lattice) for lattice in lattices])
+
+    def _lead_in(self, spins: NDArray[np.uint8], seed: np.random.SeedSequence) -> NDArray[np.uint8]:
+        """Spins inside the window, found by a WL walk for which the window is a deep pit.
+
+        A slope leads to the pit, and WL fills any trap on the way.
+        """
+        model, (low, high) = self.model, self._window
+        guide = Engine(model, Method("wl", schedule="constant", start="ground"))
+        state = guide.first_state(seed)
+        # From all spins alike a uniform model can only heat up, which has no traps to speak of.
+        if not (model.uniform and high < model.hamiltonian.bin_of(spins)):
+            state.arrays["spins"][0] = spins
+        bins = np.arange(0, model.hamiltonian.bins, self._stride)
+        distance = np.maximum(low - bins, bins - high).clip(min=0)
+        slope = 4 / max(1, np.abs(model.hamiltonian.bonds).max())
+        state.arrays["bins"], state.arrays["flags"] = bins, np.full(bins.size, _LEVEL, np.uint8)
+        state.arrays["settled"] = np.where(distance > 0, 2**20 + slope * distance, 0).astype(int)
+        guide.load(0, state)
+        sweeps = 1
+        while guide.counters(0).sweeps < min(10**6, _LEAD_IN_STEPS // model.sites):
+            guide.advance([0], sweeps)
+            spins = np.asarray(guide.save(0).arrays["spins"][0], np.uint8)
+            if low <= model.hamiltonian.bin_of(spins) <= high:
+                return spins
+            sweeps = min(2 * sweeps, 1 + 10**7 // model.sites)
+        raise InputError(
+            f"no walk from the start reached the window in {guide.counters(0).sweeps:,} sweeps of "
+            f"{model}: it may hold no level, so widen it"
+        )

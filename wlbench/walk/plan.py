@@ -1,0 +1,116 @@
+"""A model and a method, checked against each other and put in the kernel's terms."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from wlbench import _walk, checks
+from wlbench.errors import InputError
+from wlbench.physics.models import Ints, Model
+from wlbench.walk.methods import Method
+
+MAX_SPINS = 2**26
+SAMC_T0_PER_LEVEL = 100
+
+# The kernel divides by powers of the decays. A decay below this is 0 to a float's precision.
+_LEAST_DECAY = 1e-16
+_LONGEST_PERIOD = 2048
+_BLOCK = 128
+
+
+def bins_per_cell(model: Model) -> int:
+    """Uniform Ising has even bins only, so its kernel counts them in twos."""
+    return 2 if model.uniform and model.name == "ising" else 1
+
+
+def window_bins(model: Model, method: Method) -> tuple[int, int]:
+    """The first and last bin that the walk may enter."""
+    hamiltonian = model.hamiltonian
+    if method.window is None:
+        return 0, hamiltonian.bins - 1
+    low, high = (
+        (checks.exact("window", end) - hamiltonian.lowest) / hamiltonian.spacing
+        for end in method.window
+    )
+    return max(0, math.ceil(low)), min(hamiltonian.bins - 1, math.floor(high))
+
+
+def known_levels(model: Model, method: Method) -> Ints | None:
+    """The bins of the levels in the window, or None where a run must discover them."""
+    bins = model.level_bins
+    low, high = window_bins(model, method)
+    return None if bins is None else bins[(bins >= low) & (bins <= high)]
+
+
+def check_fit(model: Model, method: Method) -> None:
+    """Refuse a method that cannot run on this model."""
+    if (method.walkers or 1) * model.sites > MAX_SPINS:
+        most = MAX_SPINS // model.sites
+        raise InputError(f"walkers must be at most {most} at size {model.size}")
+    if (method.walkers or 1) * (method.separation or 1) > model.sites * (method.check_sweeps or 1):
+        raise InputError(
+            f"walkers × separation is more than the steps between two checks of {model}: "
+            "raise check_sweeps"
+        )
+    if method.window is not None:
+        levels = known_levels(model, method)
+        low, high = window_bins(model, method)
+        if (high - low + 1 if levels is None else levels.size) < 2:
+            ends = model.hamiltonian.energy_of([0, model.hamiltonian.bins - 1])
+            raise InputError(
+                f"window {method.window[0]:g}:{method.window[1]:g} holds fewer than two levels of "
+                f"{model}, whose total energy lies within {ends[0]:g}:{ends[1]:g}"
+            )
+
+
+def kernel_plan(model: Model, method: Method, count_visits: bool) -> dict[str, Any]:
+    """The fields of the kernel's `Plan`."""
+    decays = method.decays
+    first, second, tail = (max(d, _LEAST_DECAY) for d in (decays.first, decays.second, decays.tail))
+    gamma = max(method.gamma or 0.0, _LEAST_DECAY)
+    levels = known_levels(model, method)
+    low, high = window_bins(model, method)
+    return {
+        "model": _walk.MODELS[model.name if model.uniform else "general"],
+        "rule": _walk.RULES[method.rule_name],
+        "schedule": _walk.SCHEDULES[str(method.schedule)],
+        "size": model.size,
+        "values": 1 if model.name == "ising" else model.q,
+        "walkers": method.walkers,
+        "separation": method.separation,
+        "period": _period(method.rule_name, [first, second, tail**2]),
+        "check_sweeps": method.check_sweeps,
+        "handover": method.handover or 0,
+        "eta0": method.eta0,
+        "final_eta": method.final_eta or 0.0,
+        "flatness": method.flatness or 0.0,
+        "t0": method.t0 or SAMC_T0_PER_LEVEL * (high - low + 1 if levels is None else levels.size),
+        "beta": method.beta or 0.0,
+        "gamma": gamma,
+        "first_decay": first,
+        "second_decay": second,
+        "tail_ratio": tail,
+        "largest_step": decays.largest_step,
+        "first_holds_eta": method.rule.first_holds_eta,
+        "counts_visits": count_visits or method.schedule == "flat",
+    }
+
+
+def _period(rule: str, decays: list[float]) -> int:
+    """The most updates over which no decay that the rule uses falls below 1e-256.
+
+    The tail's counts twice, since AWL squares it.
+    """
+    fastest = min([1.0, *(d for d, used in zip(decays, _walk.uses(rule), strict=True) if used)])
+    period = int(256 / max(-math.log10(fastest), 256 / _LONGEST_PERIOD))
+    return period - period % _BLOCK if period > _BLOCK else period
+
+
+def site_table(model: Model) -> np.ndarray[Any, np.dtype[np.int32]]:
+    """Each site's couplings to the left, right, up and down, and its field, in padded rows."""
+    if model.uniform:
+        return np.zeros((1, 1, 5), np.int32)
+    right, down = model.hamiltonian.bonds
+    columns = [np.roll(right, 1, 1), right, np.roll(down, 1, 0), down, model.hamiltonian.fields]
+    return np.pad(np.stack(columns, axis=-1), [(0, 0), (0, 2), (0, 0)]).astype(np.int32)
