@@ -1,6 +1,7 @@
 """Checked conversion of the numbers that users type, and the limits that they must keep."""
 
 import math
+import re
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 
@@ -12,6 +13,7 @@ MAX_Q = 64
 MAX_BINS = 2**22
 MAX_SWEEPS = 10**12
 MAX_RUNS = 1_000_000
+MAX_GROUPS = 10_000
 MAX_SNAPSHOTS = 10_000
 MAX_JOBS = 4096
 MAX_SEED = 2**128 - 1
@@ -56,3 +58,27 @@ def positive(what: str, given: object, high: float = math.inf) -> float:
         limit = f" and at most {high:g}" if high < math.inf else ""
         raise InputError(f"{what} must be above 0{limit}, not {given}")
     return value
+
+
+def duration(what: str, given: object) -> float:
+    """Seconds, from a number or from text such as "90s", "2h", "1h30m" or "02:00:00"."""
+    text, number = str(given).strip().lower(), r"(\d+\.?\d*|\.\d+)"
+    if match := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
+        text = "{}h{}m{}s".format(*match.groups())
+    if len(text) < 100 and re.fullmatch(rf"({number} ?[dhms] ?)+", text):
+        units = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+        given = sum(float(n) * units[unit] for n, unit in re.findall(rf"{number} ?([dhms])", text))
+    try:
+        return positive(what, given)
+    except InputError:
+        message = f"{what} must be a time above 0, such as 90s, 45m, 2h or 02:00:00, not {text!r}"
+        raise InputError(message) from None
+
+
+def label(what: str, given: object, longest: int = 200) -> str:
+    """Text that names something. It may hold any character that a database or a command can."""
+    if not isinstance(given, str) or not given.strip() or len(given) > longest:
+        raise InputError(f"{what} must be text of 1 to {longest:,} characters")
+    if re.search("[\0\ud800-\udfff]", given):
+        raise InputError(f"{what} holds bytes that are not text: {given!r}")
+    return given

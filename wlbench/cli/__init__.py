@@ -1,1 +1,70 @@
-"""The command line."""
+"""The command line. Each command imports what it needs when it runs, so that help is quick."""
+
+import io
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import wlbench
+from wlbench.cli import databases, methods, reference, run, score
+from wlbench.cli.output import say
+from wlbench.errors import InputError, WlbenchError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"wlbench {wlbench.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _wlbench(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Compare Wang-Landau methods on the Ising and Potts models, against exact answers.
+
+    Example: wlbench run quick && wlbench report --out report
+    """
+
+
+for command in (
+    run.run,
+    databases.status,
+    databases.query,
+    databases.merge,
+    databases.rescore,
+    methods.methods,
+    reference.reference,
+    score.score,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    # Nothing here gains from BLAS threads, and their spinning would count as CPU time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="wlbench")
+    except (WlbenchError, OSError) as error:
+        say(f"error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        say("error: out of memory")
+        sys.exit(1)

@@ -12,7 +12,8 @@ TEMPERATURES: Floats = np.arange(4, 81) / 10
 """The paper's 77 temperatures."""
 
 # exp() of anything lower underflows, slowly.
-_NEGLIGIBLE = -700.0
+_NEGLIGIBLE = -690.0
+_AT_ONCE = 15_000  # levels times temperatures: larger arrays are slow to allocate
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,20 +41,8 @@ def thermodynamics(
 ) -> Thermodynamics:
     """Energy, specific heat, free energy and entropy, by default at T = 0.4, 0.5, ..., 8.0."""
     energy, log_g, temperatures = _checked(energy, log_g, temperatures)
-    rows = np.empty((4, temperatures.size))
-    for column, temperature in enumerate(temperatures):
-        kept, log_p, peak, log_rest = _weights(energy, log_g, temperature)
-        p = np.exp(log_p)
-        # Moments about the likeliest level keep their digits where raw moments would cancel.
-        excess = energy[kept] - energy[peak]
-        mean = (p * excess).sum()
-        rows[:, column] = (
-            energy[peak] + mean,
-            (p * (excess - mean) ** 2).sum() / temperature**2,
-            energy[peak] - temperature * (log_g[peak] + log_rest),
-            log_g[peak] + log_rest + mean / temperature,
-        )
-    return Thermodynamics(temperatures, *rows)
+    parts = np.array_split(temperatures, -(-temperatures.size // max(1, _AT_ONCE // energy.size)))
+    return Thermodynamics(temperatures, *np.hstack([_averages(energy, log_g, t) for t in parts]))
 
 
 def energy_distribution(energy: ArrayLike, log_g: ArrayLike, temperature: float) -> Floats:
@@ -61,20 +50,35 @@ def energy_distribution(energy: ArrayLike, log_g: ArrayLike, temperature: float)
     energy, log_g, temperatures = _checked(energy, log_g, temperature)
     if temperatures.size != 1:
         raise InputError("P(E) takes one temperature")
-    kept, log_p, _, _ = _weights(energy, log_g, temperatures[0])
-    p = np.zeros(energy.size)
-    p[kept] = np.exp(log_p)
-    return p
+    kept, p, _, _ = _weights(energy, log_g, temperatures)
+    everywhere = np.zeros(energy.size)
+    everywhere[kept] = p[0]
+    return everywhere
 
 
-def _weights(energy: Floats, log_g: Floats, temperature: float) -> tuple[Ints, Floats, int, float]:
-    """The levels that matter, their ln P, the likeliest level, and -ln P of that level."""
-    exponent = log_g - energy / temperature
-    peak = int(exponent.argmax())
-    kept = np.flatnonzero(exponent > exponent[peak] + _NEGLIGIBLE)
-    relative = log_g[kept] - log_g[peak] - (energy[kept] - energy[peak]) / temperature
-    log_rest = float(np.log1p(np.exp(relative[kept != peak]).sum()))
-    return kept, relative - log_rest, peak, log_rest
+def _averages(energy: Floats, log_g: Floats, temperatures: Floats) -> Floats:
+    kept, p, peak, log_rest = _weights(energy, log_g, temperatures)
+    # Moments about the likeliest level keep their digits where raw moments would cancel.
+    excess = energy[kept] - energy[peak, None]
+    mean = (p * excess).sum(axis=1)
+    variance = (p * (excess - mean[:, None]) ** 2).sum(axis=1)
+    log_sum = log_g[peak] + log_rest
+    free_energy, entropy = energy[peak] - temperatures * log_sum, log_sum + mean / temperatures
+    return np.array([energy[peak] + mean, variance / temperatures**2, free_energy, entropy])
+
+
+def _weights(
+    energy: Floats, log_g: Floats, temperatures: Floats
+) -> tuple[Ints, Floats, Ints, Floats]:
+    """The levels that matter; then for each temperature their P, the likeliest, and its -ln P."""
+    exponent = log_g - energy / temperatures[:, None]
+    rows, peak = np.arange(temperatures.size), exponent.argmax(axis=1)
+    kept = np.flatnonzero((exponent >= exponent[rows, peak, None] + _NEGLIGIBLE).any(axis=0))
+    excess = energy[kept] - energy[peak, None]
+    relative = log_g[kept] - log_g[peak, None] - excess / temperatures[:, None]
+    weight = np.exp(relative.clip(min=_NEGLIGIBLE)) * (relative > _NEGLIGIBLE)
+    rest = (weight * (kept != peak[:, None])).sum(axis=1)
+    return kept, weight / (1 + rest[:, None]), peak, np.log1p(rest)
 
 
 def _checked(energy: ArrayLike, log_g: ArrayLike, temperatures: ArrayLike) -> tuple[Floats, ...]:
@@ -86,6 +90,6 @@ def _checked(energy: ArrayLike, log_g: ArrayLike, temperatures: ArrayLike) -> tu
         raise InputError(f"energy and log_g must be lists of one length, not {e.shape}, {g.shape}")
     if not (np.isfinite(e).all() and np.isfinite(g.max())):
         raise InputError("energy and log_g must be finite; ln g = -inf marks an absent level")
-    if t.ndim != 1 or not (np.isfinite(t) & (t > 0)).all():
+    if t.ndim != 1 or not t.size or not (np.isfinite(t) & (t > 0)).all():
         raise InputError("temperatures must be finite and above 0")
     return e, g, t

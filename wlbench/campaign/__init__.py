@@ -1,0 +1,1 @@
+"""The coordinator, which joins the harness to the database."""

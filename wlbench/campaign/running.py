@@ -1,0 +1,118 @@
+"""Running a study from start to end."""
+
+import contextlib
+import functools
+import signal
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wlbench import checks
+from wlbench.campaign.coordinator import Coordinator, Ledger
+from wlbench.campaign.stopping import Stop, StoppedError
+from wlbench.errors import InputError
+from wlbench.harness.cluster import ClusterExecutor
+from wlbench.harness.executors import Executor, LocalPool, job_count
+from wlbench.progress import Progress, silent
+from wlbench.references import find_reference
+from wlbench.store.connections import writing
+from wlbench.store.registry import register
+from wlbench.store.rescoring import adopt
+from wlbench.study.programs import Program
+from wlbench.study.studies import Shard, Study, groups_of
+from wlbench.walk.streams import instruction_set
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+CHECKPOINT_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """How a call to `run_study` ended: the runs that failed, and those that it did not finish."""
+
+    study: str
+    failed: int
+    unfinished: int
+
+
+def run_study(
+    study: Study | str | PathLike[str],
+    db: str | PathLike[str] = "wlbench.db",
+    *,
+    jobs: int | None = None,
+    client: "Client | None" = None,
+    shard: str | None = None,
+    max_time: float | str | None = None,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    allow_commands: bool = False,
+    progress: Progress = silent,
+) -> StudyResult:
+    """Do whatever a study still lacks in a database. Runs that failed are tried again.
+
+    Ctrl-C and SIGTERM take effect once every run has its checkpoint.
+
+    Args:
+        study: a `Study`, a preset's name or a TOML file.
+        db: the database, which is made if it does not exist.
+        jobs: the number of worker processes; by default one for each usable core.
+        client: a Dask client to use in place of local processes.
+        shard: a share of the study, such as "3/16".
+        max_time: return within this time, in seconds or like "2h".
+        checkpoint_seconds: the longest that a run works between checkpoints.
+        allow_commands: let the study run the outside programs that it names.
+        progress: called with a task's name, the work done and all the work.
+    """
+    stop = Stop(None if max_time is None else checks.duration("max-time", max_time))
+    study = study if isinstance(study, Study) else Study.load(study)
+    share = Shard.parse(shard)
+    seconds = checks.duration("checkpoint-seconds", checkpoint_seconds)
+    if client is not None and jobs is not None:
+        raise InputError("jobs counts local processes, so it does not go with a Dask cluster")
+    workers = job_count(jobs)
+    for group in groups_of(study):
+        if isinstance(group.method, Program) and not allow_commands:
+            raise InputError(
+                f"the study runs an outside program, {list(group.method.command)}: "
+                "pass --allow-commands if you trust it"
+            )
+    instruction_set()
+    executor = LocalPool(workers) if client is None else ClusterExecutor(client)
+    with stop.catching_signals(), contextlib.closing(executor):
+        result = _run(study, Path(db), share, executor, stop, seconds, progress)
+    if stop.signal is not None:
+        signal.raise_signal(stop.signal)
+    return result
+
+
+def _run(
+    study: Study,
+    path: Path,
+    shard: Shard,
+    executor: Executor,
+    stop: Stop,
+    seconds: float,
+    progress: Progress,
+) -> StudyResult:
+    def stoppable(task: str, done: float, total: float) -> None:
+        stop.check()
+        progress(task, done, total)
+
+    unfinished, coordinator = len(study), None
+    with writing(path) as connection, contextlib.suppress(StoppedError):
+        ledger = Ledger(path, connection, stop)
+        runs = ledger.transact(functools.partial(register, study=study, shard=shard))
+        unfinished = sum(map(len, runs.values()))
+        references = {}
+        for model in dict.fromkeys(group.model for group in runs):
+            references[model] = found = find_reference(model, stoppable)
+            work = functools.partial(adopt, model=model, reference=found, progress=stoppable)
+            ledger.transact(work)
+        if runs:
+            coordinator = Coordinator(study, runs, references, ledger, progress)
+            coordinator.run(executor, stop, seconds)
+    if coordinator is None:
+        return StudyResult(study.name, 0, unfinished)
+    return StudyResult(study.name, coordinator.failed, coordinator.unfinished)

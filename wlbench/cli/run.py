@@ -1,0 +1,158 @@
+"""The command that runs or resumes a study."""
+
+import contextlib
+import math
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from wlbench.cli import options
+from wlbench.cli.output import print_rows, progress_bars, say
+from wlbench.errors import InputError
+from wlbench.study.presets import preset_files
+
+if TYPE_CHECKING:
+    from wlbench.study.studies import Study
+
+Text = str | None
+
+
+def _flag(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def run(
+    context: typer.Context,
+    source: Annotated[
+        Text,
+        typer.Argument(metavar="[STUDY]", help=f"A TOML file, or: {', '.join(preset_files())}."),
+    ] = None,
+    name: Annotated[Text, _flag("TEXT", "The study's name in the database.")] = None,
+    model: Annotated[Text, _flag("LIST", "ising, potts.")] = None,
+    size: Annotated[Text, _flag("LIST", "The lattice's side, 3 to 1024.")] = None,
+    q: options.Q = None,
+    field: options.Field = None,
+    couplings: options.Couplings = None,
+    site_fields: options.SiteFields = None,
+    disorder_seed: options.DisorderSeed = None,
+    method: Annotated[Text, _flag("LIST", "See `wlbench methods` (default wl,awl).")] = None,
+    eta0: Annotated[Text, _flag("LIST", "The first learning rate, ln f.")] = None,
+    beta: Annotated[Text, _flag("LIST", "The momentum's decay (default 0.9).")] = None,
+    gamma: Annotated[Text, _flag("LIST", "The mean square's decay (default 0.9).")] = None,
+    handover: Annotated[Text, _flag("LIST", "The equilibration at which WL takes over.")] = None,
+    schedule: Annotated[Text, _flag("LIST", "paper (default), flat, samc, constant.")] = None,
+    check_sweeps: Annotated[Text, _flag("LIST", "Sweeps between checks (default 1000).")] = None,
+    flatness: Annotated[Text, _flag("LIST", "The flat schedule's share (default 0.8).")] = None,
+    t0: Annotated[Text, _flag("LIST", "The samc schedule's t0, in updates.")] = None,
+    final_eta: Annotated[Text, _flag("LIST", "Stop once η, which is ln f, is below this.")] = None,
+    walkers: Annotated[Text, _flag("LIST", "Walkers that share one u.")] = None,
+    separation: Annotated[Text, _flag("LIST", "Each walker's moves per update.")] = None,
+    window: Annotated[Text, _flag("LOW:HIGH", "Keep to these total energies.")] = None,
+    start: Annotated[Text, _flag("LIST", "random or ground.")] = None,
+    replicates: Annotated[Text, _flag("N", "Runs of each model and method (default 10).")] = None,
+    sweeps: Annotated[Text, _flag("N", "Each run's budget, such as 1e5.")] = None,
+    until: Annotated[Text, _flag("equilibrated", "Stop runs there; --sweeps is the cap.")] = None,
+    snapshots: Annotated[Text, _flag("LIST", "Sweeps to record (default log-spaced).")] = None,
+    seed: Annotated[Text, _flag("N", "The study's seed (default 1).")] = None,
+    db: options.Db = options.DEFAULT_DB,
+    jobs: options.Jobs = None,
+    scheduler: Annotated[Text, _flag("ADDRESS", "Run on this Dask cluster.")] = None,
+    shard: Annotated[Text, _flag("K/N", "Run only this share, counted from 1.")] = None,
+    max_time: Annotated[Text, _flag("TIME", "Stop cleanly within this time, such as 2h.")] = None,
+    checkpoint_seconds: Annotated[str, _flag("S", "Between checkpoints (default 10).")] = "10",
+    allow_commands: Annotated[
+        bool, typer.Option("--allow-commands", help="Let the study run its outside programs.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only print the runs, steps and likely CPU time.")
+    ] = False,
+    form: options.Format = options.Form.table,
+) -> None:
+    """Run or resume a study, then print its summary.
+
+    The study is a preset, a TOML file or these flags; beside a preset or file, flags replace its
+    keys. A LIST has commas between its values. Running it again does only what is missing.
+
+    Example: wlbench run quick
+
+    Example: wlbench run --model ising --size 16,32 --method wl,awl --eta0 0.05,1 --sweeps 2e4
+    """
+    from wlbench.study.grids import GRID_KEYS
+    from wlbench.study.studies import Study
+
+    keys = {key: context.params.get(key) for key in ("name", "seed", *GRID_KEYS)}
+    if source is None and model is None:
+        raise InputError("say what to run: a preset such as `quick`, a TOML file, or --model")
+    study = Study(**keys) if source is None else Study.load(source, **keys)
+    if dry_run:
+        _print_forecast(study, db, shard, jobs, form)
+        return
+
+    from wlbench.campaign.running import run_study
+    from wlbench.harness.cluster import connect
+
+    signal.signal(signal.SIGTERM, _leave)
+    signal.signal(signal.SIGINT, _leave)
+    settings: dict[str, Any] = {"jobs": jobs, "shard": shard, "max_time": max_time}
+    settings |= {"checkpoint_seconds": checkpoint_seconds, "allow_commands": allow_commands}
+    cluster = contextlib.nullcontext() if scheduler is None else connect(scheduler)
+    with cluster as client, progress_bars() as progress:
+        result = run_study(study, db, client=client, progress=progress, **settings)
+    _print_summary(db, study.name, form)
+    if result.unfinished:
+        say(f"Time is up with {result.unfinished:,} runs unfinished: the same command continues.")
+    if result.failed:
+        say(f"error: {result.failed:,} runs failed; the same command tries them again")
+        raise typer.Exit(1)
+
+
+def _leave(number: int, frame: object) -> None:
+    say("Stopped. The same command continues the study.")
+    raise SystemExit(128 + number)
+
+
+def _print_summary(db: Path, study: str, form: str) -> None:
+    from wlbench.report.summary import summarize
+    from wlbench.report.wording import summary_notes, summary_tables
+    from wlbench.store.database import Database
+    from wlbench.text import cell
+
+    database = Database(db)
+    if study not in database.studies():
+        return
+    summary = summarize(database, study)
+    if form != options.Form.table:
+        print_rows(list(summary.columns), summary.itertuples(index=False), form)
+    else:
+        print(
+            f"Study {cell(study)}: {summary['done'].sum():,} of {summary['runs'].sum():,} runs done"
+        )
+        for table in summary_tables(summary):
+            print(f"\n{table.title}")
+            print_rows(table.columns, table.rows, form)
+        print(flush=True)
+    for note in summary_notes(summary):
+        say(f"note: {cell(note)}")
+
+
+def _print_forecast(study: "Study", db: Path, shard: Text, jobs: Text, form: str) -> None:
+    from wlbench.campaign.forecast import forecast
+    from wlbench.harness.executors import job_count
+    from wlbench.report.wording import rounded
+    from wlbench.study.studies import Shard
+
+    workers = job_count(jobs)
+    rows = forecast(study, db, Shard.parse(shard))
+    columns = ["model", "method", "runs", "steps", "ns_per_step", "cpu_seconds"]
+    print_rows(columns, [[row[key] for key in columns] for row in rows], form)
+    runs, steps = (sum(row[key] for row in rows) for key in ("runs", "steps"))
+    timed = [row["cpu_seconds"] for row in rows if not math.isnan(row["cpu_seconds"])]
+    seconds, rest = sum(timed), " Outside programs are not counted." * (len(timed) < len(rows))
+    unit, length = ("hours", 3600) if seconds > 3600 else ("seconds", 1)
+    say(
+        f"To do: {runs:,} runs of at most {steps:.3g} steps in all, about "
+        f"{rounded(seconds / length, 2)} CPU {unit}, or {rounded(seconds / length / workers, 2)} "
+        f"{unit} with --jobs {workers}.{rest}"
+    )

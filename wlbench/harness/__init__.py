@@ -1,0 +1,1 @@
+"""Cutting a study's runs into slices, and getting those done."""

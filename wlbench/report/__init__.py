@@ -1,0 +1,1 @@
+"""From a database's frames to tables, figures and the report."""

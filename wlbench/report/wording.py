@@ -1,0 +1,145 @@
+"""A summary in words and rounded figures, for the terminal and the report alike."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from wlbench.report.ratios import COSTS
+from wlbench.report.summary import TABLE_ONE
+from wlbench.store.tables import SEVERAL
+from wlbench.walk.rules import LEVELS_OFF, RULES
+
+Row = dict[Any, Any]
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """So many significant digits, without an exponent where that reads better."""
+    if math.isnan(value):
+        return "-"
+    if value == 0 or not 1e-4 <= abs(value) < 1e9:
+        return f"{value:.{digits}g}"
+    value = float(f"{value:.{digits}g}")
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def summary_tables(summary: pd.DataFrame) -> list[TextTable]:
+    """The tables of one study's summary that have any rows."""
+    rows = summary.to_dict("records")
+    tables = [
+        TextTable(
+            "First equilibration: mean ± standard deviation",
+            ["model", "method", "runs", "censored", "sweeps", "CPU seconds"],
+            [_equilibration(row) for row in rows if row["started"]],
+        ),
+        TextTable(
+            "First equilibration as a ratio to WL's [95% interval]: below 1 is better",
+            ["model", "method", "sweeps", "verdict", "CPU time", "verdict"],
+            [_ratios(row) for row in rows if isinstance(row["versus"], str)],
+        ),
+        TextTable(
+            "Errors: mean ± standard deviation, and the quartiles of the paper's Table I",
+            ["model", "method", "sweeps", "incomplete", "ε", "rms error", "heat error, %"],
+            [_errors(row) for row in rows if not math.isnan(row["rms_error_mean"])],
+        ),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _spread(row: Row, name: str) -> str:
+    mean, sd = row[f"{name}_mean"], row[f"{name}_sd"]
+    return rounded(mean) if math.isnan(sd) else f"{rounded(mean)} ± {rounded(sd, 2)}"
+
+
+def _equilibration(row: Row) -> list[str]:
+    costs = [("≥ " if row["censored"] else "") + _spread(row, name) for name in COSTS.values()]
+    runs = f"{row['started']} of {row['runs']}" if row["started"] < row["runs"] else row["runs"]
+    return [row["model_label"], row["method_label"], str(runs), str(row["censored"]), *costs]
+
+
+def _ratios(row: Row) -> list[str]:
+    same_eta0 = f"eta0={row['eta0']:.15g}" in row["versus"].split()
+    cells = [row["model_label"], row["method_label"] + ("" if same_eta0 else f" / {row['versus']}")]
+    for cost in COSTS:
+        ratio, low, high = (row[f"{cost}_ratio{end}"] for end in ("", "_low", "_high"))
+        text = {"at most": "≤ ", "at least": "≥ "}.get(row["ratio_bound"], "") + rounded(ratio, 2)
+        if not (math.isnan(low) and math.isnan(high)):
+            text += f" [{rounded(low, 2)}, {rounded(high, 2)}]"
+        cells += ["both censored" if row["ratio_bound"] == "unknown" else text]
+        cells += [row[f"{cost}_verdict"]]
+    return cells
+
+
+def _errors(row: Row) -> list[str]:
+    return [
+        row["model_label"],
+        row["method_label"],
+        f"{row['error_sweeps']:,.0f}",
+        f"{row['with_unvisited_levels']} of {row['scored']}",
+        _spread(row, "epsilon"),
+        _spread(row, "rms_error"),
+        ", ".join(rounded(100 * row[name], 2) for name in TABLE_ONE),
+    ]
+
+
+def summary_notes(summary: pd.DataFrame) -> list[str]:
+    """What a reader must know before trusting one study's figures."""
+    notes = []
+    runs, done, failed, censored, unvisited = (
+        int(summary[name].sum())
+        for name in ("runs", "done", "failed", "censored", "with_unvisited_levels")
+    )
+    if failed:
+        notes.append(f"{failed:,} of {runs:,} runs failed; `error` in the runs view has the cause.")
+    if done + failed < runs:
+        notes.append(
+            f"{runs - done - failed:,} of {runs:,} runs are unfinished: figures may change."
+        )
+    if censored:
+        notes.append(
+            f"{censored:,} of {runs:,} runs are censored: they had not equilibrated by their last "
+            "sweep. They enter the means at that sweep, so a figure marked ≥ or ≤ is a bound."
+        )
+    if unvisited:
+        notes.append(
+            f"{unvisited:,} of {runs:,} runs are incomplete: they never reached some levels. Their "
+            "errors take u as it stands there, or for an outside program leave those levels out."
+        )
+    names = [name for name in summary["method"].unique() if name in RULES]
+    notes += [f"{name}: {LEVELS_OFF.format(name=name)}" for name in names if RULES[name].levels_off]
+    notes += [
+        f"{why} Its errors are NULL." for why in summary["why_no_reference"].dropna().unique()
+    ]
+    for model, group in summary.dropna(subset="reference").groupby("model_label", sort=False):
+        if len(_distinct(group["reference"])) > 1:
+            notes.append(f"{model} was scored against several references: run `wlbench rescore`.")
+    if len(processors := _distinct(summary["cpu_model"].dropna())) > 1:
+        notes.append(
+            f"CPU times are pooled from {len(processors)} CPU models, so they do not compare like "
+            f"with like: {'; '.join(processors)}."
+        )
+    compared = summary[summary["versus"].notna()]
+    if len(compared):
+        notes.append(
+            "A CPU ratio's interval covers the spread of the replicates, not changes in the "
+            "machine's speed: other load on it moves the ratio further."
+        )
+    if (compared["interleaved"] < 2.5).any():
+        notes.append(
+            "Some runs shared a core with few others. That slows AWL's steps more than WL's: for "
+            "the CPU ratio at full speed, run at least 4 replicates, and 4 runs for each job."
+        )
+    return notes
+
+
+def _distinct(joined: Iterable[str]) -> list[str]:
+    return sorted({value for text in joined for value in text.split(SEVERAL)})

@@ -1,0 +1,132 @@
+"""The private tables, as the latest revision in db/migrations leaves them."""
+
+from typing import Any
+
+from sqlalchemy import (
+    Boolean,
+    Column,
+    Float,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+)
+
+REVISION = "0001"
+MEASURES = (
+    "epsilon",
+    "rms_error",
+    "heat_error_q25",
+    "heat_error_median",
+    "heat_error_q75",
+    "heat_error_max",
+    "squared_distance",
+    "objective",
+    "lyapunov",
+)
+PROVENANCE = ("stream_version", "version", "git_commit", "cpu_model", "instruction_set")
+SEVERAL = " | "
+"""Joins the values of a provenance column where a run had more than one."""
+
+metadata = MetaData()
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _optional(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names]
+
+
+def _key(name: str = "id") -> Column[int]:
+    return Column(name, Integer, primary_key=True)
+
+
+def _of_run() -> Column[int]:
+    return Column("run_id", ForeignKey("run.id"), primary_key=True)
+
+
+study = Table(
+    "study",
+    metadata,
+    _key(),
+    *_required(Text, "name", "seed"),  # a seed can outgrow SQLite's integers
+    UniqueConstraint("name"),
+)
+model = Table(
+    "model",
+    metadata,
+    _key(),
+    *_required(Text, "key", "name", "variant", "label", "settings"),
+    *_required(Integer, "size", "q"),
+    *_required(Float, "field"),
+    *_optional(Text, "reference", "why_no_reference"),
+    *_optional(LargeBinary, "true_heat"),
+    UniqueConstraint("key"),
+)
+method = Table(
+    "method",
+    metadata,
+    _key(),
+    *_required(Text, "key", "name", "label"),  # the key is its settings, as JSON
+    *_optional(Text, "schedule"),
+    *_optional(Float, "eta0", "beta"),
+    UniqueConstraint("key"),
+)
+group = Table(
+    "run_group",
+    metadata,
+    _key(),
+    *(Column(f"{t.name}_id", ForeignKey(t.c.id), nullable=False) for t in (study, model, method)),
+    UniqueConstraint("study_id", "model_id", "method_id"),
+)
+run = Table(
+    "run",
+    metadata,
+    _key(),
+    Column("group_id", ForeignKey(group.c.id), nullable=False),
+    *_required(Integer, "replicate", "min_sweeps", "max_sweeps", "sweeps", "last_snapshot"),
+    *_required(Integer, "restarts"),
+    *_required(Text, "status", "snapshot_sweeps"),
+    *_required(Boolean, "log_spaced", "censored"),
+    *_required(Float, "cpu_seconds", "company"),  # company: Σ over sweeps of the runs interleaved
+    *_optional(Integer, "all_seen_sweeps"),
+    *_optional(Float, "all_seen_cpu_seconds"),
+    *_optional(Text, "error", *PROVENANCE),
+    UniqueConstraint("group_id", "replicate"),
+)
+checkpoint = Table("checkpoint", metadata, _of_run(), *_required(LargeBinary, "data"))
+snapshot = Table(
+    "snapshot",
+    metadata,
+    _of_run(),
+    _key("sweeps"),
+    *_required(Float, "cpu_seconds"),
+    *_required(Integer, "levels", "levels_unvisited"),
+    *_optional(Float, "eta", "round_trips", *MEASURES),
+    *_optional(Text, "reference"),
+)
+# A snapshot's bulky part stands apart, so that the views need not read past it.
+estimate = Table(
+    "estimate",
+    metadata,
+    _of_run(),
+    _key("sweeps"),
+    *_optional(LargeBinary, "heat"),
+    *_required(LargeBinary, "data"),
+)
+equilibration = Table(
+    "equilibration",
+    metadata,
+    _of_run(),
+    _key("number"),
+    *_required(Integer, "sweeps"),
+    *_required(Float, "cpu_seconds", "eta"),
+)
+
+GROUPS = group.join(study).join(model).join(method)
+OF_RUN = (checkpoint, snapshot, estimate, equilibration)

@@ -1,0 +1,78 @@
+"""Storing what slices did. The caller's transaction holds a checkpoint with its observations."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Table, bindparam, select
+
+from wlbench.errors import WlbenchError
+from wlbench.harness.records import Outcome, Run
+from wlbench.store import tables as t
+
+_ONE_RUN = t.run.update().where(t.run.c.id == bindparam("which"))
+
+
+def check_out(connection: Connection, runs: Sequence[Run]) -> None:
+    """Mark runs as running, and give each its checkpoint."""
+    ids = [run.id for run in runs]
+    rows = connection.execute(select(t.checkpoint).where(t.checkpoint.c.run_id.in_(ids)))
+    stored = {row.run_id: row.data for row in rows}
+    for run in runs:
+        run.checkpoint = stored.get(run.id)
+    connection.execute(t.run.update().where(t.run.c.id.in_(ids)).values(status="running"))
+
+
+def check_in(connection: Connection) -> None:
+    """Mark the runs that are still running as pending."""
+    connection.execute(t.run.update().filter_by(status="running").values(status="pending"))
+
+
+def record(connection: Connection, before: Sequence[Run], outcomes: Sequence[Outcome]) -> None:
+    """Store the outcomes of a slice, whose runs went out as `before`."""
+    query = select(t.run).where(t.run.c.id.in_([run.id for run in before]))
+    rows = {row.id: row for row in connection.execute(query)}
+    updates, children = [], {table: list[dict[str, Any]]() for table in t.OF_RUN}
+    for sent, outcome in zip(before, outcomes, strict=True):
+        row, run = rows[sent.id], outcome.run
+        if row.sweeps != sent.tally.sweeps:
+            # Only a file system that ignores locks lets this happen.
+            raise WlbenchError("another wlbench has written to this database: stopping this one")
+        if outcome.error is not None:
+            failure = {"which": run.id, "status": "failed", "error": outcome.error}
+            connection.execute(_ONE_RUN, failure)
+            continue
+        if outcome.restarted:
+            forget(connection, run.id, t.OF_RUN)
+        status = "done" if outcome.done else "running" if run.tally.sweeps else "pending"
+        update = {"which": run.id, "status": status, "restarts": row.restarts + outcome.restarted}
+        for key in t.PROVENANCE:
+            earlier = None if outcome.restarted or not row.sweeps else getattr(row, key)
+            update[key] = _joined(earlier, outcome.provenance.get(key))
+        updates.append(update | vars(run.tally))
+
+        own = {"run_id": run.id}
+        children[t.checkpoint] += [own | {"data": run.checkpoint}] if run.checkpoint else []
+        children[t.equilibration] += [own | values for values in outcome.equilibrations]
+        for table in t.snapshot, t.estimate:
+            children[table] += [own | columns_of(table, values) for values in outcome.snapshots]
+    if updates:
+        connection.execute(_ONE_RUN, updates)
+    for table, new in children.items():
+        if new:
+            statement = table.insert()
+            replacing = statement.prefix_with("OR REPLACE") if table is t.checkpoint else statement
+            connection.execute(replacing, new)
+
+
+def forget(connection: Connection, run_id: int, tables: Sequence[Table]) -> None:
+    for table in tables:
+        connection.execute(table.delete().filter_by(run_id=run_id))
+
+
+def columns_of(table: Table, values: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if key in table.c}
+
+
+def _joined(earlier: str | None, now: str | None) -> str | None:
+    known = earlier.split(t.SEVERAL) if earlier else []
+    return earlier if now is None or now in known else t.SEVERAL.join([*known, now])

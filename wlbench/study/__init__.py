@@ -1,0 +1,1 @@
+"""Studies: which runs to make, read from keys, a file or a preset."""

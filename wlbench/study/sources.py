@@ -1,0 +1,57 @@
+"""Where a study's keys come from: a preset or a TOML file, and what overrides them."""
+
+import tomllib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from wlbench import checks
+from wlbench.errors import InputError, choose, unknown
+from wlbench.files import read_text
+from wlbench.physics.models import MODELS
+from wlbench.study.grids import listed
+from wlbench.study.presets import preset_files
+
+
+def read_keys(source: str | PathLike[str]) -> tuple[dict[str, Any], Path]:
+    """A study's keys, and the folder that its file names start from."""
+    path, presets = Path(checks.label("the study", str(source), 4096)), preset_files()
+    if isinstance(source, str) and source.lower() in presets:
+        path = presets[source.lower()]
+    elif len(path.parts) == 1 and not path.suffix and not path.is_file():
+        raise unknown("preset or study file", str(source), presets)
+    text = read_text(path, checks.MAX_STUDY_FILE_BYTES)
+    try:
+        keys = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = ""
+        if set(text) & set("“”‘’"):  # noqa: RUF001
+            hint = " Use straight quotes."
+        elif "\\" in text:
+            hint = " Put text with a backslash in 'single quotes'."
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+    return {"name": path.stem, **keys}, path.parent
+
+
+def with_overrides(
+    keys: Mapping[str, Any], grids: list[Mapping[str, Any]], overrides: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Keys with some replaced. `model` picks among grids that name theirs: their sizes differ."""
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    for key in {"couplings", "site_fields"} & set(overrides):
+        overrides[key] = [Path(str(path)).absolute() for path in listed(key, overrides[key])]
+    kept = []
+    for grid in grids:
+        own = {key: value for key, value in grid.items() if key not in overrides}
+        if "model" in overrides and "model" in grid:
+            own["model"] = [name for name in _models(grid) if name in _models(overrides)]
+        if own.get("model") != []:
+            kept.append(own)
+    if grids and not kept:
+        raise InputError(f"none of the study's grids has model {overrides['model']}")
+    return {**keys, "grid": kept, **overrides}
+
+
+def _models(keys: Mapping[str, Any]) -> list[str]:
+    return [choose("model", name, MODELS) for name in listed("model", keys["model"])]

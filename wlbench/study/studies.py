@@ -1,0 +1,144 @@
+"""A study: a named set of grids with a seed, and the runs that it comes to."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from wlbench import checks
+from wlbench.errors import InputError, unknown
+from wlbench.physics.models import Model
+from wlbench.study.budget import Budget
+from wlbench.study.grids import GRID_KEYS, Request, expand
+from wlbench.study.programs import Program, read_program
+from wlbench.study.sources import read_keys, with_overrides
+from wlbench.walk.methods import Method
+
+DEFAULT_SEED = 1
+_KEYS = ("name", "seed", *GRID_KEYS, "grid", "program")
+
+
+@dataclass(frozen=True)
+class Group:
+    """The replicates of one model and method."""
+
+    model: Model
+    method: Method | Program
+
+
+@dataclass(frozen=True)
+class Shard:
+    """Share `number` of `count`, from 1."""
+
+    number: int = 1
+    count: int = 1
+
+    @classmethod
+    def parse(cls, text: str | None) -> "Shard":
+        if text is None:
+            return cls()
+        number, slash, count = str(text).partition("/")
+        if not slash:
+            raise InputError(f"shard must be written like 3/16, not {text!r}")
+        total = checks.whole("the number of shards", count, 1, checks.MAX_RUNS)
+        return cls(checks.whole("shard", number, 1, total), total)
+
+
+class Study:
+    """A named grid of models x methods x replicates, with a seed and a budget.
+
+    It takes the keys of a study file, which docs/studies.md lists:
+
+        Study(name="sizes", model="ising", size=[16, 32], method=["wl", "awl"], sweeps=20_000)
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        self._build(keys, Path())
+
+    @classmethod
+    def load(cls, source: str | PathLike[str], **overrides: Any) -> "Study":
+        """A preset or a TOML file. Keys given here replace its own, in every grid."""
+        keys, folder = read_keys(source)
+        _check_keys(keys, _KEYS)
+        _check_keys(overrides, _KEYS)
+        study = cls.__new__(cls)
+        study._build(with_overrides(keys, _grids(keys), overrides), folder)
+        return study
+
+    def _build(self, keys: Mapping[str, Any], folder: Path) -> None:
+        _check_keys(keys, _KEYS)
+        keys = {key: value for key, value in keys.items() if value is not None}
+        self.seed = checks.whole("seed", keys.get("seed", DEFAULT_SEED), 0, checks.MAX_SEED)
+        programs = [read_program(table, folder) for table in _tables(keys.get("program", []))]
+        by_name = {program.name: program for program in programs}
+        if len(by_name) < len(programs):
+            raise InputError("two programs have the same name")
+
+        self._requests: dict[Group, list[Request]] = {}
+        for grid in _grids(keys) or [{}]:
+            for request in expand({**keys, **grid}, by_name, folder):
+                self._requests.setdefault(Group(request.model, request.method), []).append(request)
+            if len(self._requests) > checks.MAX_GROUPS or len(self) > checks.MAX_RUNS:
+                raise InputError(
+                    f"the study has {len(self):,} runs in {len(self._requests):,} groups; the "
+                    f"limits are {checks.MAX_RUNS:,} and {checks.MAX_GROUPS:,}: lower replicates, "
+                    "or split it"
+                )
+        self.name = checks.label("name", keys["name"]) if "name" in keys else self._made_up_name()
+
+    def _made_up_name(self) -> str:
+        """The same for the same groups and seed, so that the same command resumes the study."""
+        keys = sorted(f"{group.model.key} {group.method.key}" for group in self._requests)
+        digest = hashlib.sha256(repr((keys, self.seed)).encode()).hexdigest()
+        return "-".join([*sorted({group.model.name for group in self._requests}), digest[:6]])
+
+    def __len__(self) -> int:
+        """The number of runs."""
+        return sum(max(r.replicates for r in requests) for requests in self._requests.values())
+
+    def __repr__(self) -> str:
+        return f"<Study {self.name!r}: {len(self):,} runs>"
+
+
+def groups_of(study: Study) -> list[Group]:
+    return list(study._requests)
+
+
+def runs_of(study: Study, shard: Shard) -> Iterator[tuple[Group, int, Budget]]:
+    """Each run's group, replicate and budget. A run that several grids ask for serves them all.
+
+    Every group's replicates go round all shards, and more replicates move no run to another.
+    """
+    stride = next(n for n in itertools.count(len(study._requests)) if math.gcd(n, shard.count) == 1)
+    for index, (group, requests) in enumerate(study._requests.items()):
+        done = 0
+        for last in sorted({request.replicates for request in requests}):
+            budgets = [request.budget for request in requests if request.replicates >= last]
+            *_, budget = itertools.accumulate(budgets, Budget.__or__)
+            for replicate in range(done + 1, last + 1):
+                if (index + (replicate - 1) * stride) % shard.count == shard.number - 1:
+                    yield group, replicate, budget
+            done = last
+
+
+def _tables(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def _grids(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    grids = _tables(keys.get("grid", []))
+    for grid in grids:
+        if not isinstance(grid, Mapping):
+            raise InputError("each grid must be a [[grid]] table of keys")
+        _check_keys(grid, GRID_KEYS)
+    return grids
+
+
+def _check_keys(keys: Mapping[str, Any], valid: tuple[str, ...]) -> None:
+    for key in keys:
+        if key not in valid:
+            raise unknown("key", str(key), valid)
