@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import wlbench
-from wlbench.cli import databases, methods, reference, run, score
+from wlbench.cli import databases, methods, reference, report, run, score
 from wlbench.cli.output import say
 from wlbench.errors import InputError, WlbenchError
 
@@ -45,6 +45,7 @@ def _wlbench(
 for command in (
     run.run,
     databases.status,
+    report.report,
     databases.query,
     databases.merge,
     databases.rescore,

@@ -25,10 +25,15 @@ def ratio_interval(top: Sample, bottom: Sample) -> tuple[float, float, float]:
     parts = [((sd / mean) ** 2 / count, count - 1) for mean, sd, count in (top, bottom)]
     variance = sum(part for part, _ in parts)
     if not variance:
-        return ratio, ratio, ratio
+        return ratio, math.nan, math.nan  # a few tied counts do not show that there is no spread
     freedom = variance**2 / sum(part**2 / degrees for part, degrees in parts)
     factor = math.exp(float(stdtrit(freedom, 0.975)) * math.sqrt(variance))
     return ratio, ratio / factor, ratio * factor
+
+
+def verdict(low: float, high: float) -> str:
+    """What the interval of a ratio of costs or errors says. A NaN end is an open one."""
+    return "better" if high < 1 else "worse" if low > 1 else "cannot tell"
 
 
 def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
@@ -45,7 +50,7 @@ def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
     for row in rows:
         alike = baselines.get(_shared(row), []) if row["method"] != "wl" and row["started"] else []
         same = [other for other in alike if other["eta0"] == row["eta0"]] or alike
-        added.append(_against(row, same[0]) if len(same) == 1 else {})
+        added.append(against(row, same[0]) if len(same) == 1 else {})
     columns = [f"{cost}_ratio{end}" for cost in COSTS for end in ("", "_low", "_high")]
     columns = ["versus", "ratio_bound", *columns, *(f"{cost}_verdict" for cost in COSTS)]
     return summary.join(pd.DataFrame(added, index=summary.index, columns=columns))
@@ -56,7 +61,7 @@ def _shared(row: dict[Any, Any]) -> tuple[str, str, str]:
     return row["study"], row["model_label"], json.dumps(rest, sort_keys=True)
 
 
-def _against(row: dict[Any, Any], baseline: dict[Any, Any]) -> dict[str, Any]:
+def against(row: dict[Any, Any], baseline: dict[Any, Any]) -> dict[str, Any]:
     """Censored runs make a ratio a bound, which can support only one verdict, or none."""
     top_open, bottom_open = bool(row["censored"]), bool(baseline["censored"])
     bound = _BOUNDS.get((top_open, bottom_open))
@@ -65,8 +70,7 @@ def _against(row: dict[Any, Any], baseline: dict[Any, Any]) -> dict[str, Any]:
         top, bottom = ((r[f"{name}_mean"], r[f"{name}_sd"], r["started"]) for r in (row, baseline))
         ratio, low, high = ratio_interval(top, bottom)
         low, high = math.nan if bottom_open else low, math.nan if top_open else high
-        verdict = "better" if high < 1 else "worse" if low > 1 else "cannot tell"
         ratio = math.nan if bound == "unknown" else ratio
         result |= {f"{cost}_ratio": ratio, f"{cost}_ratio_low": low, f"{cost}_ratio_high": high}
-        result[f"{cost}_verdict"] = verdict
+        result[f"{cost}_verdict"] = verdict(low, high)
     return result

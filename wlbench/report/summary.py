@@ -28,7 +28,7 @@ WHERE :study IS NULL OR study.name = :study
 ORDER BY run_group.id
 """
 # A group whose runs are all done, on one budget, is judged by each run's last snapshot. Any other
-# is judged at the latest sweep that all its runs share, so that no mean mixes early with late.
+# is judged at the latest sweep that its runs share, or not at all: no mean mixes early with late.
 _ERRORS = """
 WITH counted AS (
     SELECT run.* FROM run JOIN run_group ON run_group.id = group_id
@@ -52,15 +52,17 @@ FROM counted LEFT JOIN shared USING (group_id)
 JOIN snapshot
     ON snapshot.run_id = counted.id AND snapshot.sweeps = coalesce(shared.sweeps, last_snapshot)
 JOIN estimate ON estimate.run_id = counted.id AND estimate.sweeps = snapshot.sweeps
+WHERE shared.sweeps IS NOT NULL OR group_id NOT IN (SELECT group_id FROM uneven)
 """
 TABLE_ONE = ["group_heat_error_q25", "group_heat_error_median", "group_heat_error_q75"]
 
 
 def summarize(database: Database, study: str | None = None) -> pd.DataFrame:
     """A row for each model and method of a study, or of all. docs/report.md lists the columns."""
-    groups = database._of_study(_GROUPS, study).set_index("group_id")
+    # In this order, each knows of all the groups in the one before, even while a study is entered.
+    errors = database._of_study(_ERRORS, study)
     runs = database.query(_RUNS, {"study": study})
-    errors = database.query(_ERRORS, {"study": study})
+    groups = database.query(_GROUPS, {"study": study}).set_index("group_id")
     is_program = groups["eta0"].isna()
     walks = runs[(runs["sweeps"] > 0) & ~runs["group_id"].map(is_program).astype(bool)]
     parts = [_progress(runs), _equilibration(walks), _errors(errors, groups["true_heat"])]

@@ -13,6 +13,7 @@ from wlbench.store.tables import SEVERAL
 from wlbench.walk.rules import LEVELS_OFF, RULES
 
 Row = dict[Any, Any]
+BOUND_SIGNS = {"at most": "≤ ", "at least": "≥ "}
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,20 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
+def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
+    """A value, and its interval if that has an end."""
+    if math.isnan(low) and math.isnan(high):
+        return rounded(value, digits)
+    return f"{rounded(value, digits)} [{rounded(low, digits)}, {rounded(high, digits)}]"
+
+
 def summary_tables(summary: pd.DataFrame) -> list[TextTable]:
     """The tables of one study's summary that have any rows."""
+    return list(named_tables(summary).values())
+
+
+def named_tables(summary: pd.DataFrame) -> dict[str, TextTable]:
+    """`summary_tables`, by the names of their files."""
     rows = summary.to_dict("records")
     tables = [
         TextTable(
@@ -52,7 +65,8 @@ def summary_tables(summary: pd.DataFrame) -> list[TextTable]:
             [_errors(row) for row in rows if not math.isnan(row["rms_error_mean"])],
         ),
     ]
-    return [table for table in tables if table.rows]
+    named = zip(("summary", "ratios", "errors"), tables, strict=True)
+    return {name: table for name, table in named if table.rows}
 
 
 def _spread(row: Row, name: str) -> str:
@@ -71,9 +85,7 @@ def _ratios(row: Row) -> list[str]:
     cells = [row["model_label"], row["method_label"] + ("" if same_eta0 else f" / {row['versus']}")]
     for cost in COSTS:
         ratio, low, high = (row[f"{cost}_ratio{end}"] for end in ("", "_low", "_high"))
-        text = {"at most": "≤ ", "at least": "≥ "}.get(row["ratio_bound"], "") + rounded(ratio, 2)
-        if not (math.isnan(low) and math.isnan(high)):
-            text += f" [{rounded(low, 2)}, {rounded(high, 2)}]"
+        text = BOUND_SIGNS.get(row["ratio_bound"], "") + with_interval(ratio, low, high)
         cells += ["both censored" if row["ratio_bound"] == "unknown" else text]
         cells += [row[f"{cost}_verdict"]]
     return cells

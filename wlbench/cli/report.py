@@ -1,0 +1,29 @@
+"""The command that writes the report."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from wlbench.cli import options
+from wlbench.cli.output import say
+
+
+def report(
+    study: Annotated[
+        str | None, Argument(metavar="[STUDY]", help="A study's name (default: all studies).")
+    ] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("report"),
+    db: options.Db = options.DEFAULT_DB,
+) -> None:
+    """Write index.html, with figures (PNG, PDF) and tables (CSV, LaTeX) beside it.
+
+    Example: wlbench report quick --out report
+    """
+    from wlbench.store.database import Database
+
+    database = Database(db)
+
+    from wlbench.report.page import write_report
+
+    say(f"Wrote {write_report(database, out, study)}")

@@ -1,0 +1,96 @@
+"""The report's first section: which method is better, and how surely, in sentences."""
+
+import math
+
+from wlbench.report.parts import Results, Section
+from wlbench.report.ratios import ratio_interval, verdict
+from wlbench.report.wording import Row, rounded
+
+_MOST_METHODS = 20
+_Comparison = tuple[float, str]  # a ratio, or NaN if it is only a bound, and its verdict
+
+
+def answer(results: Results) -> Section:
+    summary = results.summary
+    rows = summary.to_dict("records")
+    runs, done = int(summary["runs"].sum()), int(summary["done"].sum())
+    text = [f"Only {done:,} of {runs:,} runs are done, so this may change."] * (done < runs)
+    baselines: dict[str, list[Row]] = {}
+    for row in rows:
+        if row["method"] == "wl":
+            baselines.setdefault(row["model_label"], []).append(row)
+    paragraphs = []
+    for name, own in summary[summary["method"] != "wl"].groupby("method", sort=False):
+        if sentences := _sentences(own.to_dict("records"), baselines):
+            paragraphs.append(" ".join([f"{name} against wl.", *sentences]))
+    if not paragraphs:
+        text.append("There is no verdict: that takes results of wl and of another method alike.")
+        return Section("Which is better?", text)
+    text += paragraphs[:_MOST_METHODS]
+    if len(paragraphs) > _MOST_METHODS:
+        text.append(f"The tables below have {len(paragraphs) - _MOST_METHODS:,} more methods.")
+    text.append(
+        "A setting is a model with a method's parameters. It has a verdict if the 95% interval of "
+        "its ratio excludes 1, which also happens in about one in twenty true ties. Equal η0 is "
+        "not equal step size: `wlbench run tuning` compares wl and awl at the best η0 of each."
+    )
+    return Section("Which is better?", text)
+
+
+def _sentences(rows: list[Row], baselines: dict[str, list[Row]]) -> list[str]:
+    paired = [row for row in rows if isinstance(row["versus"], str)]
+    errors = [
+        _final_error(row, other)
+        for row in rows
+        for other in baselines.get(row["model_label"], [])
+        if _errors_compare(row, other)
+    ]
+    sentences = [
+        _tally("To first equilibrate, it needs", "fewer sweeps", "more", _costs(paired, "sweeps")),
+        _tally("It needs", "less CPU time", "more", _costs(paired, "cpu")),
+        _tally("After equal sweeps, its rms error is", "lower", "higher", errors),
+    ]
+    if bounds := sum(isinstance(row["ratio_bound"], str) for row in paired):
+        sentences.insert(2, f"In {bounds:,} of those, censored runs leave at best a bound.")
+    return [sentence for sentence in sentences if sentence]
+
+
+def _costs(rows: list[Row], cost: str) -> list[_Comparison]:
+    return [
+        (
+            math.nan if isinstance(row["ratio_bound"], str) else row[f"{cost}_ratio"],
+            row[f"{cost}_verdict"],
+        )
+        for row in rows
+    ]
+
+
+def _errors_compare(row: Row, other: Row) -> bool:
+    """An outside program meets every WL group, if both have errors over all the levels."""
+    if math.isnan(row["eta0"]):
+        alike = not row["with_unvisited_levels"] and "window" not in other["method_settings"]
+    else:
+        alike = isinstance(row["versus"], str) and row["versus"] == other["method_label"]
+    scored = not math.isnan(row["rms_error_mean"] + other["rms_error_mean"])
+    return alike and scored and row["error_sweeps"] == other["error_sweeps"]
+
+
+def _final_error(row: Row, other: Row) -> _Comparison:
+    top, bottom = ((r["rms_error_mean"], r["rms_error_sd"], r["scored"]) for r in (row, other))
+    ratio, low, high = ratio_interval(top, bottom)
+    return ratio, verdict(low, high)
+
+
+def _tally(start: str, better: str, worse: str, comparisons: list[_Comparison]) -> str:
+    total = len(comparisons)
+    if not total:
+        return ""
+    wins, losses = (sum(v == word for _, v in comparisons) for word in ("better", "worse"))
+    noun = "setting" if total == 1 else "settings"
+    text = f"{start} {better} in {wins:,} of {total:,} {noun} and {worse} in {losses or 'none'}"
+    if unsure := total - wins - losses:
+        text += f"; in {unsure:,} the runs cannot tell"
+    if ratios := sorted(ratio for ratio, _ in comparisons if not math.isnan(ratio)):
+        span = " to ".join(dict.fromkeys(rounded(ratio, 2) for ratio in (ratios[0], ratios[-1])))
+        text += f" ({span} times wl's{', bounds aside' * (len(ratios) < total)})"
+    return f"{text}."

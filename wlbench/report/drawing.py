@@ -1,0 +1,72 @@
+"""What the figures share: safe labels, and panels under one legend."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wlbench.text import cell
+
+MAX_PANELS = 12
+MAX_METHODS = 14
+
+
+def literal(text: str) -> str:
+    """A label that Matplotlib shows as it is. It reads $ as mathematics, and hides a leading _."""
+    shown = cell(text)
+    shown = shown if len(shown) <= 70 else f"{shown[:40]}…{shown[-29:]}"
+    return " " * shown.startswith("_") + shown.replace("$", r"\$")
+
+
+def families(frame: pd.DataFrame) -> "pd.Series[str]":
+    """Each row's model without its size."""
+    return frame["model_label"].astype(str).str.replace(r" L=\d+", "", n=1, regex=True)
+
+
+def at_most(frame: pd.DataFrame, column: str, most: int, what: str) -> tuple[pd.DataFrame, str]:
+    """The rows of a column's first values, and a sentence for the caption if that is not all."""
+    values = frame[column].unique()
+    if len(values) <= most:
+        return frame, ""
+    note = f" Only the first {most} of {len(values):,} {what} are drawn."
+    return frame[frame[column].isin(values[:most])], note
+
+
+def fitted(frame: pd.DataFrame, panel: str, panels: int = MAX_PANELS) -> tuple[pd.DataFrame, str]:
+    """As many models and methods as a figure can show, each method in one style throughout."""
+    frame, models = at_most(frame, panel, panels, "models")
+    frame, methods = at_most(frame, "method_label", MAX_METHODS, "methods")
+    labels = pd.Categorical(frame["method_label"], frame["method_label"].unique())
+    return frame.assign(method_label=labels), models + methods
+
+
+def panels(titles: Sequence[str], columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """A figure with a panel for each title."""
+    columns = min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    size = min(11, max(7, 4.6 * columns)), 3.1 * rows + 0.6
+    figure = Figure(figsize=size, layout="constrained")
+    axes = [figure.add_subplot(rows, columns, index + 1) for index in range(len(titles))]
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set_title(literal(title), fontsize="medium")
+        ax.grid(color="0.92")
+        ax.set_axisbelow(True)
+    return figure, axes
+
+
+def with_legend(figure: Figure) -> Figure:
+    """Puts each of the panels' labels once below them."""
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        columns = max(1, int(figure.get_figwidth() * 13 / (max(map(len, entries)) + 9)))
+        figure.set_figheight(figure.get_figheight() + 0.22 * ((len(entries) - 1) // columns))
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        )
+    return figure

@@ -1,0 +1,34 @@
+"""A table as LaTeX that needs no package."""
+
+from wlbench.report.wording import TextTable
+from wlbench.text import cell
+
+_ESCAPES = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # At the start of a row, the line break before would take these for its arguments.
+        "[": "{[}",
+        "*": "{*}",
+        "±": r"$\pm$",
+        "≥": r"$\geq$",
+        "≤": r"$\leq$",
+        "ε": r"$\varepsilon$",
+        "η": r"$\eta$",
+        "β": r"$\beta$",
+    }
+)
+
+
+def latex_table(table: TextTable) -> str:
+    def line(cells: list[str]) -> str:
+        return " & ".join(cell(text).translate(_ESCAPES) for text in cells) + r" \\"
+
+    begin = f"\\begin{{tabular}}{{{'l' * len(table.columns)}}}"
+    body = [r"\hline", line(table.columns), r"\hline", *map(line, table.rows), r"\hline"]
+    return "\n".join([f"% {cell(table.title)}", begin, *body, r"\end{tabular}", ""])

@@ -1,0 +1,98 @@
+"""The sections that suit any study: its notes, its summary and the three measures' figures."""
+
+from wlbench import plots
+from wlbench.report.drawing import families, fitted, panels, with_legend
+from wlbench.report.parts import Picture, Results, Section, Table
+from wlbench.report.wording import TextTable, named_tables, summary_notes
+
+_COLUMNS = {
+    "summary": ".*",
+    "ratios": "versus|ratio_bound|.*_ratio.*|.*_verdict",
+    "errors": "scored|with_unvisited_levels|epsilon_.*|.*error_.*|reference",
+}
+
+
+def notes(results: Results) -> Section | None:
+    text, failed = summary_notes(results.summary), results.runs.query("status == 'failed'")
+    tables = []
+    if len(failed):
+        keys = ["model_label", "method_label", "error"]
+        causes = failed.groupby(keys, sort=False, dropna=False).size().reset_index(name="runs")
+        rows = [[str(value) for value in row] for row in causes.itertuples(index=False)]
+        shown = TextTable("Failed runs", ["model", "method", "cause", "runs"], rows)
+        tables.append(Table("failures", shown, causes))
+    return Section("Before you trust the numbers", text, tables) if text or tables else None
+
+
+def summary(results: Results) -> Section:
+    frame = results.summary
+    tables = [
+        Table(name, shown, frame.filter(regex=f"^(study|.*_label|runs|{_COLUMNS[name]})$"))
+        for name, shown in named_tables(frame).items()
+    ]
+    processors = "; ".join(frame["cpu_model"].dropna().unique()[:5])
+    text = f"{frame['done'].sum():,} of {frame['runs'].sum():,} runs are done."
+    if processors:
+        text += f" They have taken {results.runs['cpu_seconds'].sum():,.1f} CPU s on {processors}."
+    return Section("Summary", [text], tables)
+
+
+def first_equilibration(results: Results) -> Section | None:
+    frame = results.summary.query("started > 0")
+    if frame.empty:
+        return None
+    frame, left_out = fitted(frame.assign(family=families(frame)), "family", 6)
+    by_family = frame.groupby("family", sort=False)
+    figure, axes = panels([str(name) for name, _ in by_family for _ in range(2)], columns=2)
+    for index, (_, rows) in enumerate(by_family):
+        plots.first_equilibration(rows, axes[2 * index], cost="sweeps")
+        plots.first_equilibration(rows, axes[2 * index + 1], cost="cpu")
+    caption = (
+        "The sweeps and the CPU time until every level has been visited: mean and standard "
+        "deviation over the replicates, as in the paper's Figures 1 (Ising) and 2 (Potts)."
+    )
+    picture = Picture("first-equilibration", caption + left_out, with_legend(figure))
+    return Section("First equilibration", pictures=[picture])
+
+
+def error(results: Results) -> Section | None:
+    frame = results.snapshots
+    by_group = frame.groupby("group_id")["run_id"]
+    shared = frame.groupby(["group_id", "sweeps"])["epsilon"].transform("count")
+    frame = frame[shared == by_group.transform("nunique")]
+    if frame.empty:
+        return None
+    frame, left_out = fitted(frame, "model_label")
+    by_model = frame.groupby("model_label", sort=False)
+    figure, axes = panels([str(name) for name, _ in by_model], 2 if by_model.ngroups == 4 else 3)
+    for ax, (_, rows) in zip(axes, by_model, strict=True):
+        plots.error(rows, ax)
+    caption = "The mean of ε over the replicates, at the sweeps that all of them have recorded."
+    picture = Picture("epsilon", caption + left_out, with_legend(figure))
+    return Section("Error against sweeps", pictures=[picture])
+
+
+def specific_heat(results: Results) -> Section | None:
+    done = results.runs["run_id"][results.runs["status"] == "done"]
+    frame = results.database.specific_heat(results.study)
+    frame = frame[frame["run_id"].isin(done)]
+    if frame.empty:
+        return None
+    # Where not all fit, models that have a reference come first, and of those the largest.
+    frame = frame.assign(known=frame["true_specific_heat"].notna())
+    frame = frame.sort_values(["known", "size"], ascending=False, kind="stable")
+    frame, left_out = fitted(frame, "model_label", 8)
+    views = [
+        (f"{name}{'' if known else ': no reference'}", rows, relative)
+        for (name, known), rows in frame.groupby(["model_label", "known"], sort=False)
+        for relative in ([False, True] if known else [False])
+    ]
+    figure, axes = panels([title for title, _, _ in views], columns=2)
+    for ax, (_, rows, relative) in zip(axes, views, strict=True):
+        plots.specific_heat(rows, ax, relative=relative)
+    caption = (
+        "C(T) at the last sweep, averaged over the finished runs, beside the reference. A dashed "
+        "line includes runs that never reached some levels."
+    )
+    picture = Picture("specific-heat", caption + left_out, with_legend(figure))
+    return Section("Specific heat", pictures=[picture])

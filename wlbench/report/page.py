@@ -1,0 +1,105 @@
+"""The report: one static page, with its figures and tables as files beside it."""
+
+import hashlib
+import re
+import warnings
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+
+import wlbench
+from wlbench.errors import InputError, unknown
+from wlbench.report import answer, overview
+from wlbench.report.latex import latex_table
+from wlbench.report.parts import Picture, Results, Section, SectionMaker, Table
+from wlbench.store.database import Database
+from wlbench.text import cell, write_csv
+
+SECTIONS: list[SectionMaker] = [
+    answer.answer,
+    overview.notes,
+    overview.summary,
+    overview.first_equilibration,
+    overview.error,
+    overview.specific_heat,
+]
+MAX_ROWS = 300  # of a table on the page; its files have them all
+_MARK = '<meta name="generator" content="wlbench'
+
+
+def write_report(database: Database, out: str | PathLike[str], study: str | None = None) -> Path:
+    """Write the report of a study, or of all, into a folder. Returns the path of its page.
+
+    It replaces the files of an earlier report that have the same names, and deletes nothing.
+    """
+    names = database.studies()
+    if study is not None and study not in names:
+        raise unknown("study", study, names)
+    page = Path(out, "index.html")
+    try:
+        _prepare(page)
+        parts = [
+            _write_study(Results(database, name), page.parent)
+            for name in (names if study is None else [study])
+        ]
+        text = _template().render(
+            studies=parts, source=database.path.name, version=wlbench.__version__, most=MAX_ROWS
+        )
+        page.write_text(text, encoding="utf-8")
+    except OSError as error:
+        where = error.filename or out
+        raise InputError(f"cannot write {where}: {error.strerror}. Choose another --out") from None
+    return page
+
+
+def file_stem(study: str) -> str:
+    """A safe start for file names, which differs between studies even where case is ignored."""
+    safe = re.sub("[^a-z0-9]+", "-", study.lower())[:40].strip("-") or "study"
+    return safe if safe == study else f"{safe}-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
+
+
+def _prepare(page: Path) -> None:
+    if page.parent.exists() and not page.parent.is_dir():
+        raise InputError(f"--out must be a folder, but {page.parent} is a file")
+    if page.exists():
+        with page.open(encoding="utf-8", errors="replace") as file:
+            start = file.read(1000)
+        if start and _MARK not in start:
+            raise InputError(f"{page} is not a wlbench report: move it, or choose another --out")
+    page.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["cell"] = cell
+    return environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+
+
+def _write_study(results: Results, folder: Path) -> tuple[str, str, list[Section]]:
+    stem, sections = file_stem(results.study), []
+    # A shard can hold a study's name and none of its runs.
+    for make in SECTIONS if len(results.summary) else []:
+        if section := make(results):
+            sections.append(section)
+            for table in section.tables:
+                _write_table(table, folder / f"{stem}_{table.name}")
+            for picture in section.pictures:
+                _write_picture(picture, folder / f"{stem}_{picture.name}")
+    return results.study, stem, sections
+
+
+def _write_table(table: Table, path: Path) -> None:
+    with path.with_suffix(".csv").open("w", encoding="utf-8", newline="") as file:
+        write_csv(file, list(table.data.columns), table.data.itertuples(index=False))
+    path.with_suffix(".tex").write_text(latex_table(table.shown), encoding="utf-8")
+
+
+def _write_picture(picture: Picture, path: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in another script
+        picture.figure.savefig(path.with_suffix(".png"), dpi=120)
+        picture.figure.set_layout_engine("none")  # laying it out again takes as long as drawing
+        picture.figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
