@@ -1,0 +1,66 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := pyproject.toml setup.py $(wildcard pyx/*)
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: demo test lint checked bench bench-harness asv-quick asv-run asv-continuous asv-publish
+
+demo: .venv/installed
+	$(BIN)/wlbench run quick
+	$(BIN)/wlbench report quick --out report
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint pyx/*.pyx pyx/*.pxi
+	$(BIN)/mypy wlbench db
+
+# The kernel tests on a build with bounds checks and sanitizers. Needs GCC on Linux.
+CHECKED := $(CURDIR)/build/checked
+checked: .venv/installed-dev
+	WLBENCH_CHECKED=1 $(BIN)/python setup.py -q build --build-base $(CHECKED) --build-lib $(CHECKED)/lib
+	export PYTHONPATH=$(CHECKED)/lib ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) && \
+	$(BIN)/python -P -c "from wlbench import _walk; assert _walk.__file__.startswith('$(CHECKED)')" && \
+	$(BIN)/pytest -q -n 2 --capture=sys tests/test_kernel*.py
+
+bench: .venv/installed
+	$(BIN)/python tests/benchmarks/against_baseline.py
+
+bench-harness: .venv/installed
+	$(BIN)/python tests/benchmarks/harness_costs.py
+
+BASE ?= HEAD~1
+RANGE ?= HEAD^!
+ASV_FLAGS ?=
+
+asv-quick: .venv/asv-machine
+	$(BIN)/asv run --quick --dry-run --show-stderr -E existing:$(BIN)/python
+
+asv-run: .venv/asv-machine
+	$(BIN)/asv run $(ASV_FLAGS) '$(RANGE)'
+
+asv-continuous: .venv/asv-machine
+	$(BIN)/asv continuous --factor 1.25 $(ASV_FLAGS) $(BASE) HEAD
+
+asv-publish: .venv/asv-machine
+	$(BIN)/asv publish
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'wlbench needs Python 3.11 or later: try make PYTHON=python3.11')"
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+.venv/installed-dev: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[dev]'
+	touch .venv/installed $@
+
+.venv/asv-machine: .venv/installed-dev
+	$(BIN)/asv machine --yes
+	touch $@

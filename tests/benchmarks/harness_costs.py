@@ -1,0 +1,107 @@
+"""`make bench-harness`: what the harness adds to the walk, and how it scales. Needs Linux."""
+
+import contextlib
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import wlbench
+from wlbench.campaign import coordinator
+
+WLBENCH = [sys.executable, "-m", "wlbench"]
+
+
+def timed(*arguments):
+    """Wall seconds, CPU seconds, and the peak megabytes of the largest process."""
+    began = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([*WLBENCH, *" ".join(arguments).split()], **quiet)
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    assert process.returncode == 0, arguments
+    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+
+
+def walked(path):
+    return wlbench.Database(path).runs()["cpu_seconds"].sum()
+
+
+def overhead_and_jobs():
+    wlbench.reference(wlbench.Model("ising", 80))
+    study = "run --model ising --size 80 --method awl --replicates 8 --sweeps 2e5"
+    one, two = (timed(study, f"--jobs {jobs} --db {jobs}.db")[0] for jobs in (1, 2))
+    print(f"8 runs of {walked('1.db') / 8:.1f} s: {1 - walked('1.db') / one:.1%} is not the walk")
+    slower = walked("2.db") / walked("1.db")
+    print(f"two jobs are {one / two:.2f} times as fast; each step took {slower:.2f} times as long")
+
+
+def worker_memory():
+    code = (
+        "import resource, sys, wlbench as w;"
+        "w.run_study(w.Study(model='potts', size=256, method='awl', replicates=8,"
+        " sweeps=sys.argv[1]), f'memory{sys.argv[1]}.db', jobs=1);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1024)"
+    )
+    for sweeps in "500", "5000":
+        peak = int(subprocess.check_output([sys.executable, "-c", code, sweeps]))
+        print(f"a worker's peak at Potts L = 256, AWL, {sweeps} sweeps: {peak} MB")
+
+
+def coordinator_rate():
+    """The time that the coordinator is busy with each slice, which includes waiting for the disk."""
+    exchange, busy = coordinator.Coordinator._exchange, []
+
+    def measured(self, back, *rest):
+        began = time.perf_counter()
+        exchange(self, back, *rest)
+        busy.extend([(time.perf_counter() - began) / len(back)] * len(back) if back else [])
+
+    coordinator.Coordinator._exchange = measured
+    study = wlbench.Study(model="ising", size=80, method="awl", replicates=4, sweeps=30_000)
+    wlbench.run_study(study, "rate.db", jobs=1, checkpoint_seconds=0.01)
+    coordinator.Coordinator._exchange = exchange
+    print(f"a coordinator stores {len(busy) / sum(busy):.0f} slices a second (4 runs at L = 80)")
+
+
+def multiplied(path, times):
+    """Copies of every run, as further replicates."""
+    with contextlib.closing(sqlite3.connect(path)) as db, db:
+        runs, replicates = db.execute("SELECT max(id), max(replicate) FROM run").fetchone()
+        for table in "run", "checkpoint", "snapshot", "estimate", "equilibration":
+            key = "id" if table == "run" else "run_id"
+            steps = {key: runs, "replicate": replicates}
+            names = [row[1] for row in db.execute(f"PRAGMA table_info({table})")]
+            for copy in range(1, times):
+                columns = ", ".join(f"{n} + {steps[n] * copy}" if n in steps else n for n in names)
+                db.execute(
+                    f"INSERT INTO {table} SELECT {columns} FROM {table} WHERE {key} <= {runs}"
+                )
+
+
+def scale():
+    study = "run --name s --model ising --size 4,5,6,7,8 --eta0 0.05,1 --sweeps 2000"
+    timed(study, "--replicates 5 --db small.db")
+    for runs in 10_000, 100_000:
+        multiplied(shutil.copy("small.db", "large.db"), runs // 100)
+        for name, command in (
+            ("status", "status"),
+            ("summary", f"{study} --replicates {runs // 20}"),
+        ):
+            seconds, _, peak = min(timed(command, "--db large.db") for _ in range(3))
+            print(f"{name} at {runs:,} runs: {seconds:.2f} s, {peak:.0f} MB")
+
+
+def main():
+    with tempfile.TemporaryDirectory(dir=Path.cwd()) as folder, contextlib.chdir(folder):
+        print(f"--help: {median(timed('--help')[0] for _ in range(9)):.2f} s")
+        for measure in scale, coordinator_rate, worker_memory, overhead_and_jobs:
+            measure()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,49 @@
+"""The walk's speed and memory."""
+
+import time
+
+import numpy as np
+
+from wlbench import Method, Model
+from wlbench.walk.engine import Engine
+
+LANES = range(4)
+
+
+def started(model, method, size):
+    engine = Engine(Model(model, size), Method(method, eta0=1), len(LANES))
+    for lane in LANES:
+        engine.load(lane, engine.first_state(np.random.SeedSequence(lane)))
+    return engine
+
+
+class Step:
+    params = (["ising", "potts"], ["wl", "awl"], [16, 80, 256])
+    param_names = ("model", "method", "size")
+
+    def track_ns_per_step(self, model, method, size):
+        """The best of many short stretches: other load only ever adds time."""
+        engine, costs = started(model, method, size), []
+        engine.advance(LANES, 1_000_000 // size**2)
+        for _ in range(300):
+            began = time.thread_time()
+            sweeps = engine.advance(LANES, max(1, 100_000 // size**2))
+            costs.append((time.thread_time() - began) / (sweeps * size**2 * len(LANES)))
+        return 1e9 * min(costs)
+
+    track_ns_per_step.unit = "ns"
+
+
+class OtherRules(Step):
+    params = (["ising", "potts"], ["momentum", "rmsprop", "adam", "adagrad", "adadelta"], [80])
+
+
+class Memory:
+    params = (["ising", "potts"], ["wl", "awl"])
+    param_names = ("model", "method")
+
+    def peakmem_size_256(self, model, method):
+        engine = started(model, method, 256)
+        engine.advance(LANES, 100)
+        for lane in LANES:
+            engine.save(lane).to_bytes("")

@@ -1,0 +1,81 @@
+"""Helpers for tests that run studies."""
+
+import contextlib
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+import time
+
+import psutil
+
+WLBENCH = [sys.executable, "-m", "wlbench"]
+
+
+def cli(*arguments, status=0, **options):
+    """Run the command line in a process of its own, and check how it ends."""
+    done = subprocess.run(
+        [*WLBENCH, *map(str, arguments)], capture_output=True, text=True, timeout=300, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def cli_json(*arguments):
+    return json.loads(cli(*arguments, "--format", "json").stdout)
+
+
+def sql(path, statement, *parameters):
+    with contextlib.closing(sqlite3.connect(path, timeout=60)) as connection, connection:
+        return connection.execute(statement, parameters).fetchall()
+
+
+def results(path):
+    """All that a database says about its runs, but for CPU times and row numbers."""
+    run = "study, model_label, method_label, replicate"
+    tables = {
+        "runs": "status, sweeps, first_equilibration_sweeps, first_halving_sweeps, rms_error",
+        "runs JOIN snapshots s USING (run_id)": "s.sweeps, eta, s.epsilon, round_trips",
+        "runs JOIN equilibrations e USING (run_id)": "number, e.sweeps, eta",
+        "runs JOIN estimate e USING (run_id)": "e.sweeps, heat, data",
+        "runs JOIN checkpoint USING (run_id)": "data",
+    }
+    return [
+        sql(path, f"SELECT {run}, {columns} FROM {table} ORDER BY 1, 2, 3, 4, 5")
+        for table, columns in tables.items()
+    ]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+    return value
+
+
+def sweeps_done(path):
+    return sql(path, "SELECT total(sweeps) FROM runs")[0][0] if os.path.exists(path) else 0  # noqa: PTH110
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@contextlib.contextmanager
+def background(*command, **options):
+    process = subprocess.Popen(
+        list(map(str, command)),
+        stdout=subprocess.DEVNULL,
+        **{"stderr": subprocess.PIPE, "text": True, **options},
+    )
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
