@@ -20,9 +20,11 @@ def report(
 
     Example: wlbench report quick --out report
     """
+    from wlbench.report.request import checked_studies
     from wlbench.store.database import Database
 
     database = Database(db)
+    checked_studies(database, out / "index.html", study)
 
     from wlbench.report.page import write_report
 

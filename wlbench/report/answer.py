@@ -6,7 +6,7 @@ from wlbench.report.parts import Results, Section
 from wlbench.report.ratios import ratio_interval, verdict
 from wlbench.report.wording import Row, rounded
 
-_MOST_METHODS = 20
+_MOST_METHODS = 12
 _Comparison = tuple[float, str]  # a ratio, or NaN if it is only a bound, and its verdict
 
 
@@ -21,23 +21,23 @@ def answer(results: Results) -> Section:
             baselines.setdefault(row["model_label"], []).append(row)
     paragraphs = []
     for name, own in summary[summary["method"] != "wl"].groupby("method", sort=False):
-        if sentences := _sentences(own.to_dict("records"), baselines):
-            paragraphs.append(" ".join([f"{name} against wl.", *sentences]))
+        if sentences := _sentences(str(name), own.to_dict("records"), baselines):
+            paragraphs.append(sentences)
     if not paragraphs:
         text.append("There is no verdict: that takes results of wl and of another method alike.")
         return Section("Which is better?", text)
-    text += paragraphs[:_MOST_METHODS]
+    text += [sentence for sentences in paragraphs[:_MOST_METHODS] for sentence in sentences]
     if len(paragraphs) > _MOST_METHODS:
         text.append(f"The tables below have {len(paragraphs) - _MOST_METHODS:,} more methods.")
     text.append(
         "A setting is a model with a method's parameters. It has a verdict if the 95% interval of "
         "its ratio excludes 1, which also happens in about one in twenty true ties. Equal η0 is "
-        "not equal step size: `wlbench run tuning` compares wl and awl at the best η0 of each."
+        "not equal step size: the preset `tuning` compares wl and awl at the best η0 of each."
     )
     return Section("Which is better?", text)
 
 
-def _sentences(rows: list[Row], baselines: dict[str, list[Row]]) -> list[str]:
+def _sentences(name: str, rows: list[Row], baselines: dict[str, list[Row]]) -> list[str]:
     paired = [row for row in rows if isinstance(row["versus"], str)]
     errors = [
         _final_error(row, other)
@@ -45,13 +45,14 @@ def _sentences(rows: list[Row], baselines: dict[str, list[Row]]) -> list[str]:
         for other in baselines.get(row["model_label"], [])
         if _errors_compare(row, other)
     ]
+    needs = f"To first equilibrate, {name} needs"
     sentences = [
-        _tally("To first equilibrate, it needs", "fewer sweeps", "more", _costs(paired, "sweeps")),
-        _tally("It needs", "less CPU time", "more", _costs(paired, "cpu")),
-        _tally("After equal sweeps, its rms error is", "lower", "higher", errors),
+        _tally(f"{needs} fewer sweeps than wl", "more", _costs(paired, "sweeps")),
+        _tally(f"{needs} less CPU time than wl", "more", _costs(paired, "cpu")),
+        _tally(f"After equal sweeps, {name} has a lower rms error than wl", "a higher one", errors),
     ]
     if bounds := sum(isinstance(row["ratio_bound"], str) for row in paired):
-        sentences.insert(2, f"In {bounds:,} of those, censored runs leave at best a bound.")
+        sentences.insert(2, f"In {bounds} of those settings, censored runs leave at best a bound.")
     return [sentence for sentence in sentences if sentence]
 
 
@@ -81,16 +82,16 @@ def _final_error(row: Row, other: Row) -> _Comparison:
     return ratio, verdict(low, high)
 
 
-def _tally(start: str, better: str, worse: str, comparisons: list[_Comparison]) -> str:
+def _tally(better: str, worse: str, comparisons: list[_Comparison]) -> str:
     total = len(comparisons)
     if not total:
         return ""
     wins, losses = (sum(v == word for _, v in comparisons) for word in ("better", "worse"))
     noun = "setting" if total == 1 else "settings"
-    text = f"{start} {better} in {wins:,} of {total:,} {noun} and {worse} in {losses or 'none'}"
+    text = f"{better} in {wins or 'none'} of {total} {noun}, and {worse} in {losses or 'none'}"
     if unsure := total - wins - losses:
-        text += f"; in {unsure:,} the runs cannot tell"
+        text += f"; in {unsure} the runs cannot tell"
     if ratios := sorted(ratio for ratio, _ in comparisons if not math.isnan(ratio)):
         span = " to ".join(dict.fromkeys(rounded(ratio, 2) for ratio in (ratios[0], ratios[-1])))
-        text += f" ({span} times wl's{', bounds aside' * (len(ratios) < total)})"
+        text += f". The ratio to wl is {span}{', bounds aside' * (len(ratios) < total)}"
     return f"{text}."

@@ -9,10 +9,10 @@ from pathlib import Path
 import jinja2
 
 import wlbench
-from wlbench.errors import InputError, unknown
-from wlbench.report import answer, overview
+from wlbench.report import answer, bias, convergence, equilibrations, overview, paper, tuning
 from wlbench.report.latex import latex_table
 from wlbench.report.parts import Picture, Results, Section, SectionMaker, Table
+from wlbench.report.request import checked_studies, unwritable
 from wlbench.store.database import Database
 from wlbench.text import cell, write_csv
 
@@ -23,9 +23,15 @@ SECTIONS: list[SectionMaker] = [
     overview.first_equilibration,
     overview.error,
     overview.specific_heat,
+    paper.figure_three,
+    paper.table_one,
+    equilibrations.equilibrations,
+    tuning.tuning,
+    convergence.convergence,
+    bias.bias,
+    bias.handover,
 ]
 MAX_ROWS = 300  # of a table on the page; its files have them all
-_MARK = '<meta name="generator" content="wlbench'
 
 
 def write_report(database: Database, out: str | PathLike[str], study: str | None = None) -> Path:
@@ -33,23 +39,17 @@ def write_report(database: Database, out: str | PathLike[str], study: str | None
 
     It replaces the files of an earlier report that have the same names, and deletes nothing.
     """
-    names = database.studies()
-    if study is not None and study not in names:
-        raise unknown("study", study, names)
     page = Path(out, "index.html")
+    names = checked_studies(database, page, study)
     try:
-        _prepare(page)
-        parts = [
-            _write_study(Results(database, name), page.parent)
-            for name in (names if study is None else [study])
-        ]
+        page.parent.mkdir(parents=True, exist_ok=True)
+        parts = [_write_study(Results(database, name), page.parent) for name in names]
         text = _template().render(
             studies=parts, source=database.path.name, version=wlbench.__version__, most=MAX_ROWS
         )
         page.write_text(text, encoding="utf-8")
     except OSError as error:
-        where = error.filename or out
-        raise InputError(f"cannot write {where}: {error.strerror}. Choose another --out") from None
+        raise unwritable(page, error) from None
     return page
 
 
@@ -57,17 +57,6 @@ def file_stem(study: str) -> str:
     """A safe start for file names, which differs between studies even where case is ignored."""
     safe = re.sub("[^a-z0-9]+", "-", study.lower())[:40].strip("-") or "study"
     return safe if safe == study else f"{safe}-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
-
-
-def _prepare(page: Path) -> None:
-    if page.parent.exists() and not page.parent.is_dir():
-        raise InputError(f"--out must be a folder, but {page.parent} is a file")
-    if page.exists():
-        with page.open(encoding="utf-8", errors="replace") as file:
-            start = file.read(1000)
-        if start and _MARK not in start:
-            raise InputError(f"{page} is not a wlbench report: move it, or choose another --out")
-    page.parent.mkdir(parents=True, exist_ok=True)
 
 
 def _template() -> jinja2.Template:

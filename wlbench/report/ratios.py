@@ -45,10 +45,14 @@ def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
     baselines: dict[object, list[dict[Any, Any]]] = {}
     for row in rows:
         if row["method"] == "wl" and row["started"]:
-            baselines.setdefault(_shared(row), []).append(row)
+            baselines.setdefault(shared_settings(row), []).append(row)
     added = []
     for row in rows:
-        alike = baselines.get(_shared(row), []) if row["method"] != "wl" and row["started"] else []
+        alike = (
+            baselines.get(shared_settings(row), [])
+            if row["method"] != "wl" and row["started"]
+            else []
+        )
         same = [other for other in alike if other["eta0"] == row["eta0"]] or alike
         added.append(against(row, same[0]) if len(same) == 1 else {})
     columns = [f"{cost}_ratio{end}" for cost in COSTS for end in ("", "_low", "_high")]
@@ -56,7 +60,8 @@ def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
     return summary.join(pd.DataFrame(added, index=summary.index, columns=columns))
 
 
-def _shared(row: dict[Any, Any]) -> tuple[str, str, str]:
+def shared_settings(row: dict[Any, Any]) -> tuple[str, str, str]:
+    """What groups must have in common to be compared."""
     rest = {k: v for k, v in json.loads(row["method_settings"]).items() if k not in _OWN}
     return row["study"], row["model_label"], json.dumps(rest, sort_keys=True)
 

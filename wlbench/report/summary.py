@@ -65,7 +65,7 @@ def summarize(database: Database, study: str | None = None) -> pd.DataFrame:
     groups = database.query(_GROUPS, {"study": study}).set_index("group_id")
     is_program = groups["eta0"].isna()
     walks = runs[(runs["sweeps"] > 0) & ~runs["group_id"].map(is_program).astype(bool)]
-    parts = [_progress(runs), _equilibration(walks), _errors(errors, groups["true_heat"])]
+    parts = [_progress(runs), equilibration_costs(walks), _errors(errors, groups["true_heat"])]
     summary = groups.drop(columns="true_heat").join(parts[0], how="inner")
     summary = summary.join(parts[1]).join(parts[2])
     counts = ["started", "censored", "scored", "with_unvisited_levels"]
@@ -88,7 +88,7 @@ def _progress(runs: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(cpu_model=_all_values(runs, "cpu_model"))
 
 
-def _equilibration(walks: pd.DataFrame) -> pd.DataFrame:
+def equilibration_costs(walks: pd.DataFrame) -> pd.DataFrame:
     """A censored run enters at its last sweep, which makes the mean a lower bound."""
     censored = walks["first_equilibration_sweeps"].isna()
     filled = {

@@ -13,7 +13,7 @@ from wlbench.store.tables import SEVERAL
 from wlbench.walk.rules import LEVELS_OFF, RULES
 
 Row = dict[Any, Any]
-BOUND_SIGNS = {"at most": "≤ ", "at least": "≥ "}
+_MOST_MISSING = 6  # references that get a note each
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,14 @@ def with_interval(value: float, low: float, high: float, digits: int = 3) -> str
     if math.isnan(low) and math.isnan(high):
         return rounded(value, digits)
     return f"{rounded(value, digits)} [{rounded(low, digits)}, {rounded(high, digits)}]"
+
+
+def ratio_text(row: Row, name: str) -> str:
+    """A row's ratio with its interval, marked as the bound that `ratio_bound` says it is."""
+    if row["ratio_bound"] == "unknown":
+        return "both censored"
+    sign = {"at most": "≤ ", "at least": "≥ "}.get(row["ratio_bound"], "")
+    return sign + with_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
 
 
 def summary_tables(summary: pd.DataFrame) -> list[TextTable]:
@@ -69,13 +77,13 @@ def named_tables(summary: pd.DataFrame) -> dict[str, TextTable]:
     return {name: table for name, table in named if table.rows}
 
 
-def _spread(row: Row, name: str) -> str:
+def spread(row: Row, name: str) -> str:
     mean, sd = row[f"{name}_mean"], row[f"{name}_sd"]
     return rounded(mean) if math.isnan(sd) else f"{rounded(mean)} ± {rounded(sd, 2)}"
 
 
 def _equilibration(row: Row) -> list[str]:
-    costs = [("≥ " if row["censored"] else "") + _spread(row, name) for name in COSTS.values()]
+    costs = [("≥ " if row["censored"] else "") + spread(row, name) for name in COSTS.values()]
     runs = f"{row['started']} of {row['runs']}" if row["started"] < row["runs"] else row["runs"]
     return [row["model_label"], row["method_label"], str(runs), str(row["censored"]), *costs]
 
@@ -84,10 +92,7 @@ def _ratios(row: Row) -> list[str]:
     same_eta0 = f"eta0={row['eta0']:.15g}" in row["versus"].split()
     cells = [row["model_label"], row["method_label"] + ("" if same_eta0 else f" / {row['versus']}")]
     for cost in COSTS:
-        ratio, low, high = (row[f"{cost}_ratio{end}"] for end in ("", "_low", "_high"))
-        text = BOUND_SIGNS.get(row["ratio_bound"], "") + with_interval(ratio, low, high)
-        cells += ["both censored" if row["ratio_bound"] == "unknown" else text]
-        cells += [row[f"{cost}_verdict"]]
+        cells += [ratio_text(row, f"{cost}_ratio"), row[f"{cost}_verdict"]]
     return cells
 
 
@@ -97,8 +102,8 @@ def _errors(row: Row) -> list[str]:
         row["method_label"],
         f"{row['error_sweeps']:,.0f}",
         f"{row['with_unvisited_levels']} of {row['scored']}",
-        _spread(row, "epsilon"),
-        _spread(row, "rms_error"),
+        spread(row, "epsilon"),
+        spread(row, "rms_error"),
         ", ".join(rounded(100 * row[name], 2) for name in TABLE_ONE),
     ]
 
@@ -128,9 +133,10 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
         )
     names = [name for name in summary["method"].unique() if name in RULES]
     notes += [f"{name}: {LEVELS_OFF.format(name=name)}" for name in names if RULES[name].levels_off]
-    notes += [
-        f"{why} Its errors are NULL." for why in summary["why_no_reference"].dropna().unique()
-    ]
+    missing = summary["why_no_reference"].dropna().unique()
+    notes += [f"{why} Its errors are NULL." for why in missing[:_MOST_MISSING]]
+    if len(missing) > _MOST_MISSING:
+        notes.append(f"{len(missing):,} models in all have no reference.")
     for model, group in summary.dropna(subset="reference").groupby("model_label", sort=False):
         if len(_distinct(group["reference"])) > 1:
             notes.append(f"{model} was scored against several references: run `wlbench rescore`.")

@@ -1,0 +1,163 @@
+"""The sections on the paper's claims: on made-up data with a known answer, and on small runs."""
+
+import math
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from wlbench import Database, Study, run_study
+from wlbench.physics.thermodynamics import TEMPERATURES
+from wlbench.report import bias, convergence, equilibrations, paper, tuning
+from wlbench.report.bootstrap import DRAWS, interval, resampled_means
+from wlbench.report.parts import Results
+
+
+def results_of(study, folder):
+    run_study(study, folder / "s.db", jobs=1)
+    return Results(Database(folder / "s.db"), study.name)
+
+
+@pytest.fixture(scope="module")
+def small_paper(tmp_path_factory):
+    study = Study.load("paper", model="ising", size=4, replicates=3)
+    return results_of(study, tmp_path_factory.mktemp("paper"))
+
+
+@pytest.fixture(scope="module")
+def deep(tmp_path_factory):
+    study = Study.load("convergence", model="ising", replicates=8, check_sweeps=100, sweeps=10**5)
+    return results_of(study, tmp_path_factory.mktemp("deep"))
+
+
+def test_the_bootstrap_spreads_as_a_mean_does():
+    values = np.random.default_rng(1).normal(size=(50, 1))
+    error = values.std() / math.sqrt(50)
+    draws = resampled_means(values)[:, 0]
+    # A 2.5% quantile of normal draws has a standard error of 2.67 σ/√draws.
+    expected = values.mean() + np.array([-1.96, 1.96]) * error
+    assert interval(draws, 50) == pytest.approx(expected, abs=4 * 2.67 * error / math.sqrt(DRAWS))
+    assert np.isnan(interval(draws, 1)).all()
+
+
+def test_table_one_agrees_with_the_summary_and_keeps_the_papers_values_to_its_size(small_paper):
+    table = paper.table_one(small_paper).tables[0].data
+    assert len(table) == 12
+    assert table["median_published"].isna().all()
+    last = table.query("sweeps == 200_000").merge(small_paper.summary, on="method_label")
+    assert list(last["median"]) == pytest.approx(list(last["group_heat_error_median"]))
+
+
+def test_table_one_at_the_papers_size():
+    runs = [
+        pd.DataFrame({"run_id": run, "temperature": TEMPERATURES, "specific_heat": heat})
+        for run, heat in enumerate([1.6, 2.6])
+    ]
+    labels = {"model_label": "Ising L=80", "method_label": "wl eta0=0.1", "sweeps": 150_000}
+    heat = pd.concat(runs).assign(true_specific_heat=2.0, **labels)
+    row = paper.table_one_row(heat.assign(levels_unvisited=heat["run_id"]))
+    assert [row["median"], row["median_low"], row["median_high"]] == pytest.approx(
+        [0.05, 0.05, 0.3]
+    )
+    assert [row[f"{name}_published"] for name in paper.QUARTILES] == [0.024, 0.046, 0.109]
+    assert row["with_unvisited_levels"] == 1
+
+
+def test_figure_three_covers_the_transient(small_paper, deep):
+    (ax,) = paper.figure_three(small_paper).pictures[0].figure.axes
+    curves = [line for line in ax.lines if "eta0" in line.get_label()]
+    assert [line.get_xdata()[-1] for line in curves] == [100_000] * 6
+    assert paper.figure_three(deep) is paper.table_one(deep) is None
+
+
+def test_equilibrations_agree_with_the_view(small_paper):
+    table = equilibrations.equilibrations(small_paper).tables[0].data.set_index("method_label")
+    view = small_paper.database.equilibrations()
+    assert len(table) == 6
+    for method, rows in view.groupby("method_label"):
+        assert table["count_mean"][method] == pytest.approx(len(rows) / 3)
+        assert table["sweeps_3_mean"][method] == rows.query("number == 3")["sweeps"].mean()
+
+
+def test_an_equilibration_that_some_runs_lack_is_a_bound(tmp_path):
+    study = Study(model="ising", size=16, method="wl", replicates=16, sweeps=2000)
+    results = results_of(study, tmp_path)
+    (table,) = equilibrations.equilibrations(results).tables
+    lacking = results.runs["first_halving_sweeps"].isna().sum()
+    assert 0 < lacking < 16
+    assert table.data["sweeps_1_censored"][0] == lacking
+    assert table.shown.rows[0][4].startswith("≥")
+    assert table.shown.rows[0][-1] == "none"
+
+
+def test_tuning_chooses_on_one_half_and_judges_on_the_other():
+    """Each entry has a mean on the odd replicates and one on the even. None is censored at 5."""
+    entries = [("wl", 1, 10, 40), ("wl", 2, 20, 1), ("wl", 3, None, 2)]
+    entries += [("awl", 1, 30, 1), ("awl", 2, 8, 20), ("awl", 3, 9, 1)]
+    groups = pd.DataFrame(entries, columns=["method", "eta0", "odd", "even"])
+    groups = groups.reset_index(names="group_id").assign(contest="c", model_label="m")
+    groups["method_label"] = groups["method"] + groups["eta0"].astype(str)
+    runs = groups.merge(pd.DataFrame({"replicate": range(1, 7)}), how="cross")
+    cost = runs["odd"].where(runs["replicate"] % 2 == 1, runs["even"] + runs["replicate"] / 4 - 1)
+    runs = runs.assign(first_equilibration_sweeps=cost, first_equilibration_cpu_seconds=cost)
+    row, _ = tuning.contests(groups, runs.assign(sweeps=5, cpu_seconds=5))
+    assert (row["wl_method_label"], row["rival_method_label"]) == ("wl1", "awl2")
+    assert (row["wl_at_end"], row["rival_at_end"]) == (True, False)
+    assert (row["ratio"], row["verdict"], row["wl_runs"]) == (0.5, "better", 3)
+
+
+def test_the_tuning_preset_gets_its_section(tmp_path, small_paper):
+    study = Study.load("tuning", model="ising", size=4, beta=0.9, replicates=4)
+    section = tuning.tuning(results_of(study, tmp_path))
+    assert section.tables[0].data[["cost", "wl_runs"]].to_numpy().tolist() == [
+        ["sweeps", 2],
+        ["cpu", 2],
+    ]
+    assert tuning.tuning(small_paper) is None
+
+
+def test_the_exponent_is_that_of_the_mean():
+    sweeps = np.array([10.0, 30, 100, 1000])
+    wobble = np.array([0.9, -0.9, 0.5, 0])
+    frame = pd.DataFrame([(1 + wobble) / sweeps, (1 - wobble) / sweeps], columns=sweeps)
+    slope, low, high = convergence.exponent(frame)
+    assert slope == pytest.approx(-1)
+    # A quarter of the draws take one row twice, so an end of the interval is one row's own slope.
+    slopes = [slope, *np.polyfit(np.log(sweeps), np.log(frame.T), 1)[0]]
+    assert (low, high) == pytest.approx((min(slopes), max(slopes)))
+
+
+def test_wl_converges_as_one_over_t_and_awl_levels_off(deep):
+    table = convergence.convergence(deep).tables[0].data
+    assert list(table["method_label"].str.split().str[0]) == ["wl", "awl", "awl-wl"]
+    error = (table["exponent_high"] - table["exponent_low"]) / (2 * 1.96)
+    assert ((table["exponent"] - [-1, 0, -1]).abs() < 4 * error).all()
+    last_halving = deep.database.equilibrations()["sweeps"].max()
+    assert table["from_sweeps"].max() >= convergence.DEPTH * last_halving
+
+
+def test_overtaking_is_for_good():
+    sweeps, own = np.array([1.0, 2, 3, 4]), np.ones(4)
+    wl = np.array([[0, 2, 0, 0], [0, 0, 0, 0], [0, 0, 0, 2]])
+    assert bias.overtaking(own, wl, sweeps).tolist() == [3, 1, math.inf]
+
+
+def test_the_bias_and_its_cure_agree_with_the_summary(deep):
+    wl, awl, cured = deep.summary["rms_error_mean"]
+    (row,) = bias.bias(deep).tables[0].data.to_dict("records")
+    assert (row["rms_error"], row["wl_rms_error"]) == pytest.approx((awl, wl))
+    assert row["rms_error_low"] > row["wl_rms_error_high"]
+    (row,) = bias.handover(deep).tables[0].data.to_dict("records")
+    assert row["last_wl_ratio"] == pytest.approx(cured / wl)
+
+
+def test_the_gain_per_visit_is_the_sum_of_the_rules_steps():
+    script = Path(__file__).parents[1] / "docs/figures/paper/gain_per_visit.py"
+    gain_per_visit = runpy.run_path(str(script))["gain_per_visit"]
+    times, m, total = np.array([0, 1, 2, 7, 40]), 0, 0
+    for step in range(1000):
+        m = 0.9 * m + 0.1 * (step in times)
+        total += math.sqrt(m)
+    assert gain_per_visit(times, 0.9) == pytest.approx(total / 5)

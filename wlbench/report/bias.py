@@ -1,0 +1,159 @@
+"""Where a biased rule's error levels off, when WL overtakes it, and what handing over keeps."""
+
+import json
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from wlbench import plots
+from wlbench.physics.models import Floats
+from wlbench.report.bootstrap import by_replicate, interval, resampled_means
+from wlbench.report.convergence import in_phase
+from wlbench.report.drawing import fitted, panels, with_legend
+from wlbench.report.parts import Picture, Results, Section, Table
+from wlbench.report.ratios import COSTS, Sample, against, ratio_interval
+from wlbench.report.wording import Row, TextTable, ratio_text, with_interval
+from wlbench.walk.rules import HANDOVER_SUFFIX, RULES
+
+_ENDS = ("", "_low", "_high")
+
+
+def bias(results: Results) -> Section | None:
+    deep, rows = in_phase(results), []
+    errors = _errors(results)
+    for group, baseline in _pairs(results):
+        rule = RULES.get(group["method"])
+        if rule and rule.levels_off and {group["group_id"], baseline["group_id"]} <= deep.keys():
+            own, wl = errors[group["group_id"]].align(errors[baseline["group_id"]], "inner", axis=1)
+            rows += [_bias_row(group, own, wl)] if own.shape[1] else []
+    if not rows:
+        return None
+    shown = TextTable(
+        "The rms error at the end, and the sweep from which WL's stays lower [95% interval]",
+        ["model", "method", "sweeps", "rms error", "WL's rms error", "WL is ahead from"],
+        [_bias_cells(row) for row in rows],
+    )
+    text = (
+        "These runs are deep in the 1/t phase. WL's error shows how much is still noise: where a "
+        "method's is several times that, it is the method's bias. The sweep at which WL overtakes "
+        "is a snapshot's, so the crossing lies between it and the snapshot before."
+    )
+    table = Table("bias", shown, pd.DataFrame(rows))
+    models = results.snapshots["model_label"].isin(table.data["model_label"])
+    return Section("Bias", [text], [table], [_picture(results.snapshots[models])])
+
+
+def handover(results: Results) -> Section | None:
+    errors, rows = _errors(results), []
+    groups = results.summary.to_dict("records")
+    by_settings = {(row["model_label"], row["method_settings"]): row for row in groups}
+    for group, baseline in _pairs(results):
+        settings = json.loads(group["method_settings"])
+        if settings.pop("handover", None):
+            settings["name"] = group["method"].removesuffix(HANDOVER_SUFFIX)
+            plain = by_settings.get((group["model_label"], json.dumps(settings, sort_keys=True)))
+            trio = [row["group_id"] for row in (group, plain, baseline) if row]
+            if plain and set(trio) <= errors.keys():
+                rows += _handover_rows(group, plain, baseline, [errors[key] for key in trio])
+    if not rows:
+        return None
+    columns = ["model", "method", "first equilibration / plain", "early sweep"]
+    columns += ["early error / plain", "early error / WL", "last sweep", "last error / WL"]
+    shown = TextTable("Ratios of means [95% interval]", columns, [_handover_cells(r) for r in rows])
+    text = (
+        "A method that hands over to WL should be as quick as its plain rule early on, and as "
+        "accurate as WL at the end: a ratio of 1 to each. The errors are rms errors. The early "
+        "sweep is the first snapshot after WL's mean first equilibration."
+    )
+    return Section("Handing over to WL", [text], [Table("handover", shown, pd.DataFrame(rows))])
+
+
+def overtaking(own: Floats, wl: Floats, sweeps: Floats) -> Floats:
+    """The first sweep from which `wl` stays below `own` along the last axis, or infinity."""
+    staying = np.logical_and.accumulate((wl < own)[..., ::-1], axis=-1).sum(axis=-1)
+    return np.asarray(np.append(sweeps, math.inf)[len(sweeps) - staying])
+
+
+def _errors(results: Results) -> dict[object, pd.DataFrame]:
+    by_group = results.snapshots.dropna(subset="rms_error").groupby("group_id")
+    return {group: by_replicate(own, "rms_error") for group, own in by_group}
+
+
+def _pairs(results: Results) -> list[tuple[Row, Row]]:
+    """Each group that has a WL group to compare with, and that one."""
+    groups = results.summary.to_dict("records")
+    by_label = {(row["model_label"], row["method_label"]): row for row in groups}
+    paired = [row for row in groups if isinstance(row["versus"], str)]
+    return [(row, by_label[row["model_label"], row["versus"]]) for row in paired]
+
+
+def _sample(values: "pd.Series[float]") -> Sample:
+    return values.mean(), values.std(), len(values)
+
+
+def _named(name: str, values: tuple[float, float, float]) -> Row:
+    return {name + end: float(value) for end, value in zip(_ENDS, values, strict=True)}
+
+
+def _text(row: Row, name: str, digits: int = 2) -> str:
+    value, low, high = (row[name + end] for end in _ENDS)
+    return with_interval(value, low, high, digits)
+
+
+def _bias_row(group: Row, own: pd.DataFrame, wl: pd.DataFrame) -> Row:
+    row = {key: group[key] for key in ("model_label", "method_label", "versus")}
+    row["sweeps"] = last = own.columns[-1]
+    for name, frame in ("rms_error", own), ("wl_rms_error", wl):
+        mean, sd, count = _sample(frame[last])
+        half = float(stdtrit(count - 1, 0.975)) * sd / math.sqrt(count)
+        row |= _named(name, (mean, mean - half, mean + half))
+    sweeps, top, bottom = own.columns.to_numpy(float), own.to_numpy(), wl.to_numpy()
+    draws = overtaking(resampled_means(top, 1), resampled_means(bottom, 2), sweeps)
+    low, high = interval(draws, min(len(top), len(bottom)))
+    at = float(overtaking(top.mean(axis=0), bottom.mean(axis=0), sweeps))
+    return row | _named("overtaken_sweeps", (at, low, high))
+
+
+def _bias_cells(row: Row) -> list[str]:
+    cells = [row["model_label"], row["method_label"], f"{row['sweeps']:,}"]
+    cells += [_text(row, "rms_error", 3), _text(row, "wl_rms_error")]
+    return [*cells, _text(row, "overtaken_sweeps").replace("inf", "not yet")]
+
+
+def _handover_rows(group: Row, plain: Row, baseline: Row, errors: list[pd.DataFrame]) -> list[Row]:
+    own, rule, wl = errors
+    shared = own.columns.intersection(rule.columns).intersection(wl.columns)
+    later = shared[shared >= baseline[f"{COSTS['sweeps']}_mean"]]
+    if baseline["censored"] or later.empty:
+        return []
+    early, last = later.min(), later.max()
+    compared = against(group, plain)
+    row = {key: group[key] for key in ("model_label", "method_label")}
+    row |= {key: compared[key] for key in ("ratio_bound", *(f"sweeps_ratio{e}" for e in _ENDS))}
+    row |= {"early_sweeps": early, "last_sweeps": last}
+    for name, other, at in (
+        ("early_plain", rule, early),
+        ("early_wl", wl, early),
+        ("last_wl", wl, last),
+    ):
+        row |= _named(f"{name}_ratio", ratio_interval(_sample(own[at]), _sample(other[at])))
+    return [row]
+
+
+def _handover_cells(row: Row) -> list[str]:
+    cells = [row["model_label"], row["method_label"], ratio_text(row, "sweeps_ratio")]
+    cells += [f"{row['early_sweeps']:,}", _text(row, "early_plain_ratio")]
+    cells += [_text(row, "early_wl_ratio"), f"{row['last_sweeps']:,}"]
+    return [*cells, _text(row, "last_wl_ratio")]
+
+
+def _picture(snapshots: pd.DataFrame) -> Picture:
+    frame, left_out = fitted(snapshots, "model_label")
+    by_model = frame.groupby("model_label", sort=False)
+    figure, axes = panels([str(name) for name, _ in by_model])
+    for ax, (_, rows) in zip(axes, by_model, strict=True):
+        plots.error(rows, ax, measure="rms_error")
+    caption = "The mean rms error of ln g over the replicates."
+    return Picture("bias", caption + left_out, with_legend(figure))

@@ -1,0 +1,30 @@
+"""Checking what a report is asked for. It needs no Matplotlib, so that a refusal is quick."""
+
+from pathlib import Path
+
+from wlbench.errors import InputError, unknown
+from wlbench.store.database import Database
+
+_MARK = '<meta name="generator" content="wlbench'
+
+
+def checked_studies(database: Database, page: Path, study: str | None) -> list[str]:
+    """The studies to report on, if the page may be written."""
+    names = database.studies()
+    if study is not None and study not in names:
+        raise unknown("study", study, names)
+    try:
+        with page.open(encoding="utf-8", errors="replace") as file:
+            start = file.read(1000)
+    except FileNotFoundError:
+        start = ""
+    except OSError as error:
+        raise unwritable(page, error) from None
+    if start and _MARK not in start:
+        raise InputError(f"{page} is not a wlbench report: move it, or choose another --out")
+    return names if study is None else [study]
+
+
+def unwritable(page: Path, error: OSError) -> InputError:
+    where = error.filename or page
+    return InputError(f"cannot write {where}: {error.strerror}. Give --out a writable folder")
