@@ -1,4 +1,4 @@
-"""Builds the kernel, and installs db/ inside the package.
+"""Builds the kernels, and installs db/ inside the package.
 
 WLBENCH_CHECKED=1 builds with bounds checks and the address and undefined-behaviour sanitizers.
 """
@@ -26,7 +26,7 @@ def record_commit() -> None:
     Path("wlbench/_commit.txt").write_text(commit)
 
 
-def kernel() -> Extension:
+def kernel(name: str, *includes: str) -> Extension:
     sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
     if sys.platform == "win32":
         flags, inline = ["/O2", "/fp:precise", "/utf-8"], "__forceinline"
@@ -36,9 +36,9 @@ def kernel() -> Extension:
         flags += ["-O1", "-g1", *sanitizers] if CHECKED else ["-O3", "-g0"]
         inline = "inline" if CHECKED else "inline __attribute__((always_inline))"
     return Extension(
-        "wlbench._walk",
-        ["pyx/_walk.pyx"],
-        depends=sorted(str(path) for path in Path("pyx").iterdir()),
+        f"wlbench.{name}",
+        [f"pyx/{name}.pyx"],
+        depends=sorted(str(path) for pattern in includes for path in Path("pyx").glob(pattern)),
         include_dirs=["pyx"],
         define_macros=[("CYTHON_INLINE", inline)],
         extra_compile_args=flags,
@@ -54,9 +54,11 @@ setup(
         *(f"wlbench.db.{name}" for name in find_packages("db")),
     ],
     package_dir={"wlbench": "wlbench", "wlbench.db": "db"},
-    package_data={"": ["*.pyi", "py.typed", "*.txt", "*.sql", "*.toml", "*.html", "*.npz"]},
+    package_data={
+        "": ["*.pyi", "py.typed", "*.txt", "*.sql", "*.toml", "*.html", "*.npz", "shipped/*.npz"]
+    },
     ext_modules=cythonize(
-        [kernel()],
+        [kernel("_walk", "*.pxi", "vector.h"), kernel("_pack", "*.h"), kernel("_census")],
         build_dir="build/checked-c" if CHECKED else "build/c",
         compiler_directives={
             "language_level": 3,

@@ -7,7 +7,8 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session", autouse=True)
 def private_folders(tmp_path_factory):
-    """Keeps the tests out of the user's cache of references."""
+    """Keeps the tests out of the user's cached and registered references."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("WLBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("WLBENCH_REFERENCES", str(tmp_path_factory.mktemp("references")))
         yield

@@ -10,11 +10,11 @@ from wlbench import _walk
 from wlbench.physics.models import Model
 from wlbench.walk.engine import Engine
 from wlbench.walk.methods import Method
-from wlbench.walk.rules import METHOD_NAMES
+from wlbench.walk.rules import RULE_NAMES
 
 # The most by which u may differ from the twin's, as a share of the largest u. Adadelta's steps have
 # no tight bound, so the kernel holds its u in a coarser unit.
-TOLERANCE = {name: 1e-6 if name.startswith("adadelta") else 1e-9 for name in METHOD_NAMES}
+TOLERANCE = {name: 1e-6 if name.startswith("adadelta") else 1e-9 for name in RULE_NAMES}
 
 
 def follow(model, method, sweeps, *, of_falling_eta=False):
@@ -53,7 +53,7 @@ ISING, POTTS = Model("ising", 4), Model("potts", 3, q=4)
 
 
 @pytest.mark.parametrize("model", [ISING, POTTS], ids=str)
-@pytest.mark.parametrize("name", [name for name in METHOD_NAMES if name != "adagrad"])
+@pytest.mark.parametrize("name", [name for name in RULE_NAMES if name != "adagrad"])
 def test_every_rule_across_halvings_and_into_the_one_over_t_phase(model, name):
     eta0 = 3.7 if name.startswith("ada") and "adam" not in name else 0.137
     twin = follow(model, Method(name, eta0=eta0, check_sweeps=20), 60, of_falling_eta=True)

@@ -4,6 +4,7 @@ import textwrap
 
 from wlbench.cli import options
 from wlbench.cli.output import print_rows
+from wlbench.walk import rules
 from wlbench.walk.rules import HANDOVER_SUFFIX, LEVELS_OFF, RULES, SCHEDULES
 
 _COLUMNS = ["name", "kind", "parameters", "eta0", "levels_off", "description", "source"]
@@ -24,6 +25,8 @@ def methods(form: options.Format = options.Form.table) -> None:
             text = f"{name} through the transient, then WL."
             handing = [name + HANDOVER_SUFFIX, "update", f"{parameters} handover", rule.eta0]
             rows.append([*handing, False, text, "wlbench"])
+    parameters = " ".join(rules.DOS_PARAMETERS)
+    rows.append([rules.DOS, "update", parameters, None, False, rules.DOS_DESCRIPTION, "wlbench"])
     for name, schedule in SCHEDULES.items():
         parameters = " ".join(schedule.parameters)
         rows.append(

@@ -16,7 +16,7 @@ def reference(
     disorder_seed: options.DisorderSeed = None,
     form: options.Format = options.Form.table,
 ) -> None:
-    """Print a model's true ln g: a row for each level, with its count where that is exact.
+    """Print a model's true or best known ln g: a row for each level, with any exact count.
 
     Example: wlbench reference --model ising --size 16 --format csv
     """
@@ -33,6 +33,8 @@ def reference(
         "count": [None] * found.bins.size if counts is None else _all_digits(counts),
     }
     say(f"{chosen}: {found.bins.size:,} levels ({found.origin})")
+    if not found.exact:
+        say(f"It took {found.cpu_seconds:,.0f} CPU seconds: {found.command}")
     print_rows(list(columns), zip(*columns.values(), strict=True), form)
 
 

@@ -52,6 +52,10 @@ def exact_counts(model: Model, progress: Progress = silent) -> list[int] | None:
     return [int.from_bytes(data[at : at + width], "little") for at in range(0, len(data), width)]
 
 
+def has_exact(model: Model) -> bool:
+    return _counter(model) is not None
+
+
 def why_not_exact(model: Model) -> str:
     """The limit that a model without an exact reference is beyond, as a clause."""
     if not model.uniform:

@@ -3,18 +3,27 @@
 from wlbench.errors import InputError
 from wlbench.physics.models import Model
 from wlbench.progress import Progress, silent
+from wlbench.references import estimated
 from wlbench.references.exact import exact_reference, why_not_exact
 from wlbench.references.record import Reference
 
 
 def find_reference(model: Model, progress: Progress = silent) -> Reference | None:
-    """The model's reference, computed now if it is not in the cache, or None if it has none."""
-    return exact_reference(model, progress)
+    """The model's exact reference, or else a registered one, or else a shipped one, or None.
+
+    An exact one is computed now if it is not in the cache.
+    """
+    return (
+        exact_reference(model, progress)
+        or estimated.read(model, estimated.registered_folder())
+        or estimated.read(model, estimated.SHIPPED)
+    )
 
 
 def why_no_reference(model: Model) -> str:
     """A sentence for the user about a model for which `find_reference` gives None."""
-    return f"{model} has no reference: {why_not_exact(model)}."
+    cure = "`wlbench dos --register` can make an estimated one."
+    return f"{model} has no reference: {why_not_exact(model)}. {cure}"
 
 
 def reference(model: Model, progress: Progress = silent) -> Reference:

@@ -17,8 +17,10 @@ class Reference:
         log_g: the natural logarithm of the number of states.
         log_g_error: the standard error of `log_g`, 0 where that is exact.
         bins: the levels' bins in `model.hamiltonian`.
-        origin: where the values come from, in a few words.
+        origin: where the values come from, in a few words that change if the values do.
         exact: whether the states were counted rather than estimated.
+        cpu_seconds: what an estimate cost.
+        command: the command that made an estimate.
     """
 
     model: Model
@@ -28,6 +30,8 @@ class Reference:
     bins: Ints = field(repr=False)
     origin: str
     exact: bool
+    cpu_seconds: float | None = None
+    command: str | None = None
 
     @cached_property
     def heat(self) -> Floats:

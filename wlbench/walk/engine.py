@@ -1,5 +1,6 @@
 """The kernel's arrays, and the conversions between them and a walk's plain state."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -149,6 +150,23 @@ class Engine:
         whole = own["settled"][lane, cells] - own["tail"][lane, cells].astype(np.int64)
         u = np.ldexp(whole, -self.counters(lane).scale)
         return Estimate(cells * self._stride, u, own["flags"][lane, cells] & _SEEN > 0)
+
+    def walker(self, lane: int) -> tuple[NDArray[np.int8], int]:
+        """The first walker's lattice, as the kernel holds it, and its cell."""
+        return self._arrays["spins"][lane, 0], int(self._arrays["at"][lane, 0]) - lane * self._cells
+
+    def place(self, lane: int, lattice: NDArray[np.int8], cell: int) -> None:
+        """Replace the first walker with one from `walker`, at a cell for which `u_at` has a u."""
+        self._arrays["spins"][lane, 0] = lattice
+        self._arrays["at"][lane, 0] = lane * self._cells + cell
+
+    def u_at(self, lane: int, *cells: int) -> list[float] | None:
+        """u at some cells, or None unless the walk knows them all as levels of its window."""
+        own, scale = self._arrays, self._kernel.counters(lane)["scale"]
+        if not all(own["flags"][lane, cell] & _LEVEL for cell in cells):
+            return None
+        wholes = (int(own["settled"][lane, cell]) - int(own["tail"][lane, cell]) for cell in cells)
+        return [math.ldexp(whole, -scale) for whole in wholes]
 
     def _level_cells(self, lane: int) -> Ints:
         self._kernel.update_flags(lane)

@@ -1,6 +1,7 @@
 """A method: an update rule with its schedule and parameters."""
 
 import dataclasses
+import itertools
 import json
 import math
 from collections.abc import Callable
@@ -10,19 +11,37 @@ from typing import Any
 
 from wlbench import checks
 from wlbench.errors import InputError, choose
-from wlbench.walk.rules import HANDOVER_SUFFIX, METHOD_NAMES, RULES, SCHEDULES, Decays, Rule
+from wlbench.walk.rules import (
+    DOS,
+    DOS_PARAMETERS,
+    HANDOVER_SUFFIX,
+    METHOD_NAMES,
+    RULES,
+    SCHEDULES,
+    Decays,
+    Rule,
+)
 
 MIN_ETA = 1e-12
 MAX_ETA = 1e4
 MAX_DECAY = 0.999999
 MAX_WALKERS = 1024
+MAX_WINDOWS = 64
 STARTS = ("random", "ground")
+ESTIMATORS = ("u", "transition")
 
 # Settings leave these out at these values, so a run's key and stream cannot depend on a
 # parameter that it does not use. They can never change.
-_UNSAID = {"schedule": "paper", "check_sweeps": 1000, "walkers": 1, "separation": 1}
+_UNSAID = {
+    "schedule": "paper",
+    "check_sweeps": 1000,
+    "walkers": 1,
+    "separation": 1,
+    "windows": 1,
+    "estimator": "u",
+}
 _DEFAULTS = {"beta": 0.9, "gamma": 0.9, "flatness": 0.8, "handover": 1}
-_ALWAYS = ("eta0", "schedule", "walkers", "separation", "window", "start")
+_ALWAYS = ("eta0", "schedule", "walkers", "separation", "window", "start", "windows", "estimator")
 
 
 @dataclass(frozen=True)
@@ -33,6 +52,7 @@ class Method:
 
     Args:
         name: a rule such as "wl" or "awl". With "-wl" appended, it hands over to WL.
+            "dos" is the method of `wlbench dos`, and takes only `start`.
         eta0: the first learning rate, ln f.
         beta: the decay of the momentum.
         gamma: the decay of the mean square.
@@ -47,6 +67,9 @@ class Method:
         separation: each walker's trial moves per update.
         window: the lowest and highest energy to walk between.
         start: "random", or "ground" for all spins alike. Ising starts at random, Potts alike.
+        windows: replica-exchange windows, each with its own u: a number of equal ones that
+            overlap by half, or their energies, such as "-128:-20/-60:128".
+        estimator: "u", or "transition" for the transition-matrix estimator.
     """
 
     name: str = "wl"
@@ -64,6 +87,8 @@ class Method:
     separation: int | None = None
     window: tuple[float, float] | None = None
     start: str | None = None
+    windows: int | tuple[tuple[float, float], ...] | None = None
+    estimator: str | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -79,7 +104,8 @@ class Method:
             elif key in usable:
                 values[key] = check(key, values[key])
             else:
-                raise InputError(f"{key} does not apply to {self.name}, {self.schedule} schedule")
+                where = DOS if self.name == DOS else f"{self.name}, {self.schedule} schedule"
+                raise InputError(f"{key} does not apply to {where}")
         self._check_together()
 
     def _check_together(self) -> None:
@@ -96,7 +122,7 @@ class Method:
     @property
     def rule_name(self) -> str:
         """The rule that the run begins with."""
-        return self.name.removesuffix(HANDOVER_SUFFIX)
+        return "wl" if self.name == DOS else self.name.removesuffix(HANDOVER_SUFFIX)
 
     @property
     def rule(self) -> Rule:
@@ -109,7 +135,7 @@ class Method:
     @property
     def levels_off(self) -> bool:
         """Whether the rule's bias stays to the end."""
-        return self.rule.levels_off and not self.handover
+        return self.rule.levels_off and not self.handover and self.estimator == "u"
 
     def settings(self) -> dict[str, Any]:
         """Plain data from which `Method(**settings)` builds this method again."""
@@ -132,6 +158,8 @@ PARAMETERS = tuple(field.name for field in dataclasses.fields(Method))[1:]
 
 def schedule_of(name: str, schedule: str | None) -> str:
     """The schedule that method `name` runs with, if it is asked to run with `schedule`."""
+    if name == DOS and schedule not in (None, _UNSAID["schedule"]):
+        raise InputError(f"schedule does not apply to {DOS}")
     only = RULES[name].schedule if name in RULES else None
     chosen = choose("schedule", (only or "paper") if schedule is None else schedule, SCHEDULES)
     if only and chosen != only:
@@ -141,6 +169,8 @@ def schedule_of(name: str, schedule: str | None) -> str:
 
 def parameters_of(name: str, schedule: str | None) -> set[str]:
     """The parameters that apply to a method."""
+    if name == DOS:
+        return set(DOS_PARAMETERS)
     rule = RULES[name.removesuffix(HANDOVER_SUFFIX)]
     usable = {*_ALWAYS, *rule.parameters, *SCHEDULES[schedule_of(name, schedule)].parameters}
     return usable if name in RULES else usable | {"handover"}
@@ -148,7 +178,7 @@ def parameters_of(name: str, schedule: str | None) -> set[str]:
 
 def _short(value: object) -> str:
     if isinstance(value, tuple):
-        return ":".join(map(_short, value))
+        return ("/" if isinstance(value[0], tuple) else ":").join(map(_short, value))
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
@@ -191,6 +221,24 @@ def _window(what: str, given: Any) -> tuple[float, float]:
     return low, high
 
 
+def _windows(what: str, given: Any) -> int | tuple[tuple[float, float], ...]:
+    if isinstance(given, str) and ":" in given:
+        given = given.split("/")
+    if not isinstance(given, list | tuple):
+        return checks.whole(what, given, 1, MAX_WINDOWS)
+    if not 2 <= len(given) <= MAX_WINDOWS:
+        raise InputError(
+            f"{what} must be a number, or 2 to {MAX_WINDOWS} ranges such as -128:-20/-60:128"
+        )
+    ranges = tuple(sorted(_window("each window", ends) for ends in given))
+    for one, other in itertools.pairwise(ranges):
+        if other[0] >= one[1]:
+            raise InputError(f"{what} {_short(one)} and {_short(other)} do not overlap")
+        if other[0] == one[0] or other[1] <= one[1]:
+            raise InputError(f"of {what} {_short(one)} and {_short(other)}, one holds the other")
+    return ranges
+
+
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "eta0": _eta,
     "beta": _decay,
@@ -204,4 +252,6 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "separation": lambda what, given: checks.whole(what, given, 1, 10**6),
     "window": _window,
     "start": lambda what, given: choose(what, given, STARTS),
+    "windows": _windows,
+    "estimator": lambda what, given: choose(what, given, ESTIMATORS),
 }

@@ -1,5 +1,6 @@
 """A model and a method, checked against each other and put in the kernel's terms."""
 
+import itertools
 import math
 from typing import Any
 
@@ -9,8 +10,11 @@ from wlbench import _walk, checks
 from wlbench.errors import InputError
 from wlbench.physics.models import Ints, Model
 from wlbench.walk.methods import Method
+from wlbench.walk.rules import DOS
 
 MAX_SPINS = 2**26
+MAX_COUNTS = 2**22  # in one table of the transition-matrix estimator
+MAX_DOS_SIZE = 256  # and twice that where g(E) = g(-E)
 SAMC_T0_PER_LEVEL = 100
 
 # The kernel divides by powers of the decays. A decay below this is 0 to a float's precision.
@@ -26,12 +30,15 @@ def bins_per_cell(model: Model) -> int:
 
 def window_bins(model: Model, method: Method) -> tuple[int, int]:
     """The first and last bin that the walk may enter."""
-    hamiltonian = model.hamiltonian
     if method.window is None:
-        return 0, hamiltonian.bins - 1
+        return 0, model.hamiltonian.bins - 1
+    return _bins_between(model, method.window)
+
+
+def _bins_between(model: Model, energies: tuple[float, float]) -> tuple[int, int]:
+    hamiltonian = model.hamiltonian
     low, high = (
-        (checks.exact("window", end) - hamiltonian.lowest) / hamiltonian.spacing
-        for end in method.window
+        (checks.exact("window", end) - hamiltonian.lowest) / hamiltonian.spacing for end in energies
     )
     return max(0, math.ceil(low)), min(hamiltonian.bins - 1, math.floor(high))
 
@@ -43,8 +50,37 @@ def known_levels(model: Model, method: Method) -> Ints | None:
     return None if bins is None else bins[(bins >= low) & (bins <= high)]
 
 
+def exchange_windows(model: Model, method: Method) -> list[tuple[int, int]]:
+    """The first and last bin of each replica-exchange window."""
+    low, high = window_bins(model, method)
+    if isinstance(method.windows, tuple):
+        given = (_bins_between(model, ends) for ends in method.windows)
+        return [(max(low, first), min(high, last)) for first, last in given]
+    levels, count = known_levels(model, method), method.windows or 1
+    bins = np.arange(low, high + 1) if levels is None else levels
+    knots = bins[np.arange(count + 2) * (bins.size - 1) // (count + 1)].tolist()
+    return list(zip(knots[:-2], knots[2:], strict=True))
+
+
+def counts_shape(model: Model) -> tuple[int, int]:
+    """The shape of a table of counts, as wlbench/walk/transitions.py describes it."""
+    hamiltonian, stride = model.hamiltonian, bins_per_cell(model)
+    right, down = np.abs(hamiltonian.bonds)
+    around = right + np.roll(right, 1, 1) + down + np.roll(down, 1, 0)
+    reach = int((around + (model.q - 1) * np.abs(hamiltonian.fields)).max()) // stride
+    return (hamiltonian.bins - 1) // stride + 1, 2 * reach + 1
+
+
 def check_fit(model: Model, method: Method) -> None:
     """Refuse a method that cannot run on this model."""
+    if method.name == DOS:
+        most = MAX_DOS_SIZE * (2 if model.uniform and model.q == 2 and model.size % 2 == 0 else 1)
+        if model.size > most:
+            raise InputError(
+                f"{DOS} takes a size of at most {MAX_DOS_SIZE}, or an even one of at most "
+                f"{2 * MAX_DOS_SIZE} for uniform Ising, not {model.size}"
+            )
+        return
     if (method.walkers or 1) * model.sites > MAX_SPINS:
         most = MAX_SPINS // model.sites
         raise InputError(f"walkers must be at most {most} at size {model.size}")
@@ -61,6 +97,31 @@ def check_fit(model: Model, method: Method) -> None:
             raise InputError(
                 f"window {method.window[0]:g}:{method.window[1]:g} holds fewer than two levels of "
                 f"{model}, whose total energy lies within {ends[0]:g}:{ends[1]:g}"
+            )
+    if method.estimator == "transition" and math.prod(counts_shape(model)) > MAX_COUNTS:
+        raise InputError(
+            f"{model} has too many levels and kinds of move for the transition estimator: "
+            "use estimator u, or a smaller size, or fewer decimals in the couplings and fields"
+        )
+    if method.windows != 1:
+        _check_windows(model, method)
+
+
+def _check_windows(model: Model, method: Method) -> None:
+    windows, levels = exchange_windows(model, method), known_levels(model, method)
+    low, high = window_bins(model, method)
+    bins = np.arange(low, high + 1) if levels is None else levels
+    if windows[0][0] > bins[0] or windows[-1][1] < bins[-1]:
+        ends = model.hamiltonian.energy_of(bins[[0, -1]])
+        raise InputError(
+            f"the windows must cover {ends[0]:g}:{ends[1]:g} for {model}; "
+            "for a part of that, give window too"
+        )
+    for number, ((_, last), (first, _)) in enumerate(itertools.pairwise(windows), 1):
+        if np.count_nonzero((bins >= first) & (bins <= last)) < 2:
+            raise InputError(
+                f"windows {number} and {number + 1} do not overlap in two levels of {model}: "
+                "use fewer or wider ones"
             )
 
 

@@ -50,7 +50,8 @@ class Estimate:
     def to_bytes(self) -> bytes:
         """About four bytes a level, with u to within 1e-8."""
         unit = max(_ESTIMATE_UNIT, 2.0 ** (np.frexp(np.abs(self.u).max())[1] - 60))
-        bends: Ints = np.diff(np.rint(self.u / unit).astype(np.int64), 2, prepend=[0, 0])
+        whole: Ints = np.rint(self.u / unit).astype(np.int64)
+        bends = np.asarray(np.diff(whole, 2, prepend=[0, 0]), np.int64)
         arrays: Arrays = {
             "bin_steps": np.diff(self.bins, prepend=0).astype(np.int32),
             "bends": (bends << 1) ^ (bends >> 63),  # small either way gives leading zero bytes

@@ -96,7 +96,16 @@ RULES = {
     ),
 }
 
-METHOD_NAMES = [*RULES, *(name + HANDOVER_SUFFIX for name in RULES if name != "wl")]
+RULE_NAMES = [*RULES, *(name + HANDOVER_SUFFIX for name in RULES if name != "wl")]
+
+DOS = "dos"
+DOS_PARAMETERS = ("start",)
+DOS_DESCRIPTION = (
+    "What `wlbench dos` runs: 32 walkers on a ladder of narrow windows with frozen weights, and "
+    "the transition-matrix estimator. With couplings or a field, it is wl."
+)
+
+METHOD_NAMES = [*RULE_NAMES, DOS]
 
 LEVELS_OFF = (
     "Its error levels off instead of falling to 0: a visit adds less to a level where the walker "

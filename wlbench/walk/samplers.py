@@ -6,9 +6,13 @@ from typing import Protocol
 import numpy as np
 
 from wlbench.physics.models import Model
+from wlbench.walk import plan
+from wlbench.walk.composite import Composite
 from wlbench.walk.engine import Engine
 from wlbench.walk.methods import Method
+from wlbench.walk.pack_sampler import PackSampler
 from wlbench.walk.records import Counters, Estimate, State
+from wlbench.walk.rules import DOS
 
 
 class Sampler(Protocol):
@@ -35,4 +39,11 @@ class Sampler(Protocol):
 
 
 def make_sampler(model: Model, method: Method, lanes: int) -> Sampler:
-    return Engine(model, method, lanes)
+    plan.check_fit(model, method)
+    if method.name == DOS:
+        if model.uniform:
+            return PackSampler(model, method)
+        method = Method("wl", start=method.start)
+    if (method.windows, method.estimator) == (1, "u"):
+        return Engine(model, method, lanes)
+    return Composite(model, method, lanes)

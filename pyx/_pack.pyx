@@ -1,0 +1,149 @@
+"""The compiled walk of a pack over a ladder of windows. `wlbench.walk.pack` is its only caller."""
+from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t, uint64_t
+
+
+cdef extern from "pack.h" nogil:
+    enum:
+        PACK
+        KINDS
+        NAT_BITS
+    ctypedef struct Stream:
+        pass
+    ctypedef struct Acceptance:
+        pass
+    ctypedef struct Windows:
+        int8_t at[PACK]
+    ctypedef struct PackLoops:
+        void (*try_rows)(int8_t*, int, int, int, int, int, Stream*, Windows*) noexcept nogil
+        void (*count_kinds)(int8_t*, int, int, int32_t*) noexcept nogil
+    const PackLoops* find_pack_loops(const char* name) noexcept
+    void confine(Windows*, int, int64_t, int64_t, const Acceptance*) noexcept
+    uint32_t spare_word(Stream*) noexcept
+    int32_t exponential(uint32_t) noexcept
+
+
+cdef enum:
+    STRETCH = 1024  # about so many sites are tried between two changes of window
+
+WALKERS = PACK
+
+
+cdef class Kernel:
+    """Walks a pack whose state lies in the caller's arrays.
+
+    `moves` has a row for each kind of site: how many of its moves change the cell by each amount.
+    """
+
+    cdef const PackLoops* loops
+    cdef int size, q
+    cdef int8_t[:, :, ::1] spins
+    cdef uint64_t[::1] stream
+    cdef int64_t[::1] cell, window, last_end, crossings, visits
+    cdef double[::1] height
+    cdef int64_t[:, :, ::1] counts
+    cdef const int64_t[:, ::1] moves
+
+    def __cinit__(self, int q, str instruction_set, const int64_t[:, ::1] moves, dict arrays):
+        self.loops = find_pack_loops(instruction_set.encode())
+        if self.loops == NULL:
+            raise ValueError(f"this machine cannot run {instruction_set}")
+        self.spins, self.stream, self.counts = arrays["spins"], arrays["stream"], arrays["recent"]
+        self.cell, self.window, self.height = arrays["cell"], arrays["window"], arrays["height"]
+        self.last_end, self.crossings = arrays["last_end"], arrays["crossings"]
+        self.visits, self.moves = arrays["visits"], moves
+        self.size, self.q = self.spins.shape[0], q
+
+    def drive(
+        self, int64_t sweep, const int64_t[::1] low, const int64_t[::1] high,
+        const int64_t[:, ::1] acceptance
+    ):
+        """One sweep and a census, with each walker in a window of its own."""
+        cdef Windows w
+        cdef int k
+        with nogil:
+            for k in range(PACK):
+                confine(
+                    &w, k, self.cell[k] - low[k], high[k] - low[k], <Acceptance*>&acceptance[k, 0]
+                )
+            self.try_rows(sweep, 0, 1, &w)
+            for k in range(PACK):
+                self.cell[k] = low[k] + w.at[k]
+            self.census()
+
+    def walk(
+        self, int64_t begin, int64_t end, int64_t census_sweeps, const int64_t[::1] knots,
+        const int64_t[:, ::1] acceptance, const double[::1] slope, const double[::1] gain
+    ):
+        """Sweeps `begin` to `end`. Window j holds the cells from knots[j] to before knots[j + 2].
+
+        There a state weighs exp(-height[j] - slope[j] (cell - knots[j + 1])), and each sweep that a
+        walker ends there adds gain[j] to the height.
+        """
+        cdef Windows w
+        cdef int64_t sweep, j
+        cdef int k, part, parts = min(self.size, 1 + self.size * self.size // STRETCH)
+        with nogil:
+            for sweep in range(begin, end):
+                for part in range(parts):
+                    for k in range(PACK):
+                        j = self.window[k]
+                        confine(
+                            &w, k, self.cell[k] - knots[j], knots[j + 2] - 1 - knots[j],
+                            <Acceptance*>&acceptance[j, 0],
+                        )
+                    self.try_rows(sweep, part, parts, &w)
+                    for k in range(PACK):
+                        self.cell[k] = knots[self.window[k]] + w.at[k]
+                        self.change_window(k, &knots[0], &slope[0])
+                for k in range(PACK):
+                    self.visits[self.window[k]] += 1
+                    self.height[self.window[k]] += gain[self.window[k]]
+                if (sweep + 1) % census_sweeps == 0:
+                    self.census()
+
+    cdef void try_rows(self, int64_t sweep, int part, int parts, Windows* w) noexcept nogil:
+        self.loops.try_rows(
+            &self.spins[0, 0, 0], self.size, self.q, part * self.size // parts,
+            (part + 1) * self.size // parts, sweep % 2, <Stream*>&self.stream[0], w,
+        )
+
+    cdef inline void change_window(
+        self, int k, const int64_t* knots, const double* slope
+    ) noexcept nogil:
+        """A Metropolis move to the other window that holds the walker's cell."""
+        cdef int64_t cell = self.cell[k], j = self.window[k]
+        cdef int64_t side = 2 * (cell >= knots[j + 1]) - 1, other = j + side
+        cdef double cost
+        if not 0 <= other < self.height.shape[0]:
+            self.crossings[0] += self.last_end[k] == -side
+            self.last_end[k] = side
+            return
+        cost = (
+            self.height[other] + slope[other] * (cell - knots[other + 1])
+            - self.height[j] - slope[j] * (cell - knots[j + 1])
+        )
+        self.window[k] += side * (
+            cost * (1 << NAT_BITS) <= exponential(spare_word(<Stream*>&self.stream[0]))
+        )
+
+    cdef void census(self) noexcept nogil:
+        """Add each walker's possible moves to its group's counts, and 1 to the middle column."""
+        cdef int32_t kinds[KINDS][PACK]
+        cdef int32_t total[PACK]
+        cdef int32_t moves
+        cdef int k, kind, column, columns = self.moves.shape[1]
+        cdef int members = PACK // self.counts.shape[0]
+        cdef int64_t* rows[PACK]
+        self.loops.count_kinds(&self.spins[0, 0, 0], self.size, self.q, &kinds[0][0])
+        for k in range(PACK):
+            rows[k] = &self.counts[k // members, self.cell[k], 0]
+        for column in range(columns):
+            for k in range(PACK):
+                total[k] = column == columns // 2
+            for kind in range(KINDS):
+                moves = <int32_t>self.moves[kind, column]
+                if moves:
+                    for k in range(PACK):
+                        total[k] += moves * kinds[kind][k]
+            for k in range(PACK):
+                rows[k][column] += total[k]

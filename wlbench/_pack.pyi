@@ -1,0 +1,32 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+WALKERS: int
+
+class Kernel:
+    def __init__(
+        self,
+        q: int,
+        instruction_set: str,
+        moves: NDArray[np.int64],
+        arrays: dict[str, NDArray[Any]],
+    ) -> None: ...
+    def drive(
+        self,
+        sweep: int,
+        low: NDArray[np.int64],
+        high: NDArray[np.int64],
+        acceptance: NDArray[np.int64],
+    ) -> None: ...
+    def walk(
+        self,
+        begin: int,
+        end: int,
+        census_sweeps: int,
+        knots: NDArray[np.int64],
+        acceptance: NDArray[np.int64],
+        slope: NDArray[np.float64],
+        gain: NDArray[np.float64],
+    ) -> None: ...

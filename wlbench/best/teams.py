@@ -1,0 +1,135 @@
+"""The walkers behind one estimate, in parts that separate threads can advance."""
+
+import functools
+from typing import Protocol
+
+import numpy as np
+
+from wlbench.best.result import Finding
+from wlbench.physics.measures import normalised
+from wlbench.physics.models import Model
+from wlbench.walk import streams
+from wlbench.walk.ladder import Ladder
+from wlbench.walk.methods import Method
+from wlbench.walk.pack import WALKERS, Pack, counts_of, fit_of, retune
+from wlbench.walk.rules import DOS
+from wlbench.walk.samplers import make_sampler
+
+CROSSINGS = 2  # of the whole range, for each walker, before its error bars can be trusted
+RUNS = 8
+
+_GROUPS = 32
+
+
+class Team(Protocol):
+    walkers: int
+    parts: int
+
+    def room(self) -> int:
+        """The most sweeps that each walker may take before `meet`."""
+
+    def advance(self, part: int, sweeps: int) -> None: ...
+
+    def meet(self) -> None:
+        """Called whenever all parts have advanced."""
+
+    def finding(self) -> Finding: ...
+
+
+class PackTeam:
+    """Packs that share their weights, for a uniform model.
+
+    Walkers need time to forget their start, so a budget of `sweeps` may not have work for all
+    `jobs`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        seed: np.random.SeedSequence,
+        jobs: int,
+        sweeps: float,
+        *,
+        start: str | None = None,
+        mirror: bool = True,
+    ) -> None:
+        ladder = Ladder(model, mirror)
+        enough = max(20_000, (12 if ladder.mirrored else 150) * model.sites)
+        self.parts = max(1, min(jobs, _GROUPS, int(sweeps / WALKERS / enough)))
+        self.walkers = WALKERS * self.parts
+        groups = _GROUPS >> (self.parts - 1).bit_length()
+        self._packs = [
+            Pack(ladder, start, streams.child(seed, part), groups) for part in range(self.parts)
+        ]
+        self._stage_end = self._packs[0].stage_end
+
+    def room(self) -> int:
+        return self._stage_end - self._packs[0].sweeps
+
+    def advance(self, part: int, sweeps: int) -> None:
+        self._packs[part].advance(sweeps)
+
+    def meet(self) -> None:
+        if not self.room():
+            retune(self._packs)
+            self._stage_end = self._packs[0].stage_end
+
+    def finding(self) -> Finding:
+        ladder, fit = self._packs[0].ladder, fit_of(self._packs)
+        log_g = normalised(ladder.unfolded(fit.log_g), ladder.model.log_states)
+        deviations = np.array([ladder.unfolded(fit.influence(c)) for c in counts_of(self._packs)])
+        share = np.exp(log_g - ladder.model.log_states)
+        deviations -= (deviations * share).sum(axis=1, keepdims=True)
+        crossings = sum(int(pack.arrays["crossings"].sum()) for pack in self._packs)
+        warning = None
+        if not fit.linked:
+            warning = "some levels were not sampled, so their ln g is a guess"
+            deviations[:] = np.nan
+        elif crossings < CROSSINGS * self.walkers:
+            warning = (
+                f"the walkers crossed the range of energies {crossings} times, and error bars need "
+                f"{CROSSINGS * self.walkers}"
+            )
+        return Finding(ladder.bins, log_g, deviations, warning)
+
+
+class RunTeam:
+    """Independent runs of the method `dos`, for a model whose levels they must discover."""
+
+    walkers = RUNS
+
+    def __init__(self, model: Model, seed: np.random.SeedSequence, jobs: int) -> None:
+        self._model, self.parts = model, min(jobs, RUNS)
+        self._lanes = [range(len(range(part, RUNS, self.parts))) for part in range(self.parts)]
+        self._samplers = [make_sampler(model, Method(DOS), len(lanes)) for lanes in self._lanes]
+        self._runs = [(self._samplers[run % self.parts], run // self.parts) for run in range(RUNS)]
+        for run, (sampler, lane) in enumerate(self._runs):
+            sampler.load(lane, sampler.first_state(streams.child(seed, run)))
+
+    def room(self) -> int:
+        return 2**62
+
+    def advance(self, part: int, sweeps: int) -> None:
+        sampler, lanes = self._samplers[part], self._lanes[part]
+        for first in lanes[:: sampler.width]:
+            left = sweeps
+            while left:
+                left -= sampler.advance(lanes[first : first + sampler.width], left)
+
+    def meet(self) -> None:
+        pass
+
+    def finding(self) -> Finding:
+        estimates = [sampler.estimate(lane) for sampler, lane in self._runs]
+        bins = functools.reduce(np.union1d, (estimate.bins for estimate in estimates))
+        runs = np.full((RUNS, bins.size), np.nan)
+        for row, estimate in zip(runs, estimates, strict=True):
+            row[np.searchsorted(bins, estimate.bins)] = normalised(estimate.u)
+        mean = np.nanmean(runs, axis=0)
+        warning = None
+        if np.isnan(runs).any() or bins.size < 2:
+            warning = f"the {RUNS} runs have not all found the same levels"
+        elif not all(sampler.counters(lane).falling for sampler, lane in self._runs):
+            warning = f"the {RUNS} runs have not all reached the 1/t phase"
+        log_g = normalised(mean, self._model.log_states)
+        return Finding(bins, log_g, (runs - mean) / RUNS, warning)

@@ -1,0 +1,115 @@
+"""The command that gives the best estimate of ln g for a budget."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from wlbench import checks
+from wlbench.cli import options
+from wlbench.cli.output import print_rows, progress_bars, say
+from wlbench.errors import InputError
+
+DEFAULT_SECONDS = 10
+MAX_TEMPERATURES = 10_000
+
+Text = str | None
+
+
+def dos(
+    model: options.ModelName,
+    size: options.Size,
+    q: options.Q = None,
+    field: options.Field = None,
+    couplings: options.Couplings = None,
+    site_fields: options.SiteFields = None,
+    disorder_seed: options.DisorderSeed = None,
+    seconds: Annotated[
+        Text, Option(metavar="S", help=f"CPU seconds in all (default {DEFAULT_SECONDS}).")
+    ] = None,
+    sweeps: Annotated[
+        Text, Option(metavar="N", help="Sweeps in all, in place of --seconds: repeatable.")
+    ] = None,
+    seed: Annotated[Text, Option(metavar="N", help="The random seed (default 1).")] = None,
+    jobs: Annotated[
+        Text, Option(metavar="N", help="The most threads (default: all usable cores).")
+    ] = None,
+    thermodynamics: Annotated[
+        bool, Option("--thermodynamics", help="Print a row for each temperature instead.")
+    ] = False,
+    temperatures: Annotated[
+        Text, Option(metavar="FROM:TO:COUNT", help="For the rows and the plot (default 0.4:8:77).")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw ln g and thermodynamics: .png, .svg, .pdf.")
+    ] = None,
+    register: Annotated[
+        bool, Option("--register", help="Keep the estimate as the model's reference.")
+    ] = False,
+    form: options.Format = options.Form.table,
+) -> None:
+    """Print the best estimate of a model's ln g for a budget, with its standard error.
+
+    Example: wlbench dos --model potts --size 32 --seconds 60 --plot potts.png
+    """
+    import numpy as np
+
+    from wlbench import best
+    from wlbench.best.registering import check_registrable
+    from wlbench.best.result import QUANTITIES
+    from wlbench.physics.thermodynamics import TEMPERATURES
+    from wlbench.study.studies import DEFAULT_SEED
+
+    chosen = options.model_from_flags(model, size, q, field, couplings, site_fields, disorder_seed)
+    grid = TEMPERATURES if temperatures is None else np.linspace(*_range(temperatures))
+    if temperatures is not None and not thermodynamics and plot is None:
+        raise InputError("--temperatures needs --thermodynamics or --plot")
+    if plot is not None:
+        from wlbench.best.plot import save_plot
+        from wlbench.scoring.plot import check_plot_path
+
+        check_plot_path(plot)
+    if register:
+        check_registrable(chosen)
+    budget = DEFAULT_SECONDS if sweeps is None else None
+
+    with progress_bars() as progress:
+        result = best.dos(
+            chosen,
+            budget if seconds is None else checks.real("seconds", seconds),
+            sweeps=_whole("sweeps", sweeps, 1, checks.MAX_SWEEPS),
+            seed=DEFAULT_SEED if seed is None else checks.whole("seed", seed, 0, checks.MAX_SEED),
+            jobs=_whole("jobs", jobs, 1, checks.MAX_JOBS),
+            progress=progress,
+        )
+    say(f"{chosen}: {result.sweeps:,} sweeps in {result.cpu_seconds:.1f} CPU seconds")
+    if not result.converged:
+        say(f"warning: not converged: {result.warning}. Raise the budget.")
+
+    columns = {"energy": result.energy, "log_g": result.log_g, "log_g_error": result.log_g_error}
+    if thermodynamics:
+        values, errors = result.thermodynamics(grid), result.thermodynamics_error(grid)
+        columns = {"temperature": grid}
+        for name in QUANTITIES:
+            columns |= {name: getattr(values, name), f"{name}_error": getattr(errors, name)}
+    try:
+        if register:  # first, so that a closed pipe cannot lose a long run
+            say(f"Registered as {result.register()}; `wlbench rescore` scores stored runs with it.")
+    finally:
+        print_rows(list(columns), zip(*columns.values(), strict=True), form)
+        if plot is not None:
+            save_plot(result, grid, plot)
+
+
+def _whole(what: str, given: str | None, low: int, high: int) -> int | None:
+    return None if given is None else checks.whole(what, given, low, high)
+
+
+def _range(given: str) -> tuple[float, float, int]:
+    parts = given.split(":")
+    if len(parts) != 3:
+        raise InputError(f"--temperatures must be FROM:TO:COUNT, such as 2:2.5:51, not {given:.40}")
+    low, high = (checks.positive("a temperature", part, 1e100) for part in parts[:2])
+    if min(low, high) < 1e-100:
+        raise InputError("a temperature must be at least 1e-100")
+    return low, high, checks.whole("the count of temperatures", parts[2], 1, MAX_TEMPERATURES)

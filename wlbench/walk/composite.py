@@ -1,0 +1,168 @@
+"""Any update rule with replica-exchange windows, the transition-matrix estimator, or both."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wlbench import _census
+from wlbench.packing import Arrays, DamagedError
+from wlbench.physics.models import Model
+from wlbench.walk import plan, streams
+from wlbench.walk.engine import WIDTH, Engine
+from wlbench.walk.joining import join
+from wlbench.walk.methods import Method
+from wlbench.walk.records import Counters, Estimate, State
+from wlbench.walk.transitions import Fit
+
+_TURN_STEPS = 2**14  # a window's turn is at least so many steps, and at least 8 sweeps
+_CENSUS_STEPS = 2**8  # for each value that a spin can have, between two censuses
+
+
+class Composite:
+    """The windows take turns, and each ends its turn by offering the next one an exchange.
+
+    A run's sweeps are the sum of its windows'. Each window follows the schedule by its own count,
+    and the run's counters are those of the window that is furthest behind. Counts of moves are
+    biased while u changes fast, so only those of the last half to three quarters are kept.
+    """
+
+    width = WIDTH
+
+    def __init__(self, model: Model, method: Method, lanes: int) -> None:
+        self._model, self._stride = model, plan.bins_per_cell(model)
+        self._windows = plan.exchange_windows(model, method)
+        # A quarter of a bin on either side keeps the rounding of an energy from mattering.
+        ranges = model.hamiltonian.energy_of(np.add(self._windows, [-0.25, 0.25])).tolist()
+        self._engines = [
+            Engine(model, replace(method, window=ends, windows=None, estimator=None), lanes)
+            for ends in ranges
+        ]
+        self.instruction_set = self._engines[0].instruction_set
+        self._counting = method.estimator == "transition"
+        self._census_sweeps = -(-_CENSUS_STEPS * model.q // model.sites)
+        self._turn = max(8, _TURN_STEPS // model.sites)
+        if self._counting:
+            self._turn += -self._turn % self._census_sweeps
+        self._sites = plan.site_table(model)
+        shape = plan.counts_shape(model) if self._counting else (0, 0)
+        self._counts = np.zeros((lanes, 2, *shape), np.int64)  # since the last doubling, and before
+        self._keys = np.zeros((lanes, 4), np.uint32)
+        self._own: dict[int, list[Counters]] = {}
+        self._sweeps = [0] * lanes
+
+    def first_state(self, seed: np.random.SeedSequence) -> State:
+        states = [
+            engine.first_state(streams.child(seed, number))
+            for number, engine in enumerate(self._engines)
+        ]
+        arrays = {"key": seed.generate_state(4), "counts": np.zeros_like(self._counts[0])}
+        return _merged(states, arrays)
+
+    def load(self, lane: int, state: State) -> None:
+        try:
+            self._keys[lane], self._counts[lane] = state.arrays["key"], state.arrays["counts"]
+            scalars = [state.scalars[str(number)] for number in range(len(self._engines))]
+        except (KeyError, ValueError) as error:
+            raise DamagedError(f"the state does not fit the run: {error}") from None
+        for number, engine in enumerate(self._engines):
+            names = (name for name in state.arrays if name.startswith(f"{number} "))
+            arrays = {name.split()[1]: state.arrays[name] for name in names}
+            engine.load(lane, State(scalars[number], arrays))
+        self._own[lane] = [engine.counters(lane) for engine in self._engines]
+        self._sweeps[lane] = sum(own.sweeps for own in self._own[lane])
+
+    def save(self, lane: int) -> State:
+        arrays = {"key": self._keys[lane].copy(), "counts": self._counts[lane].copy()}
+        return _merged([engine.save(lane) for engine in self._engines], arrays)
+
+    def advance(self, lanes: Sequence[int], sweeps: int) -> int:
+        done, noteworthy = 0, False
+        period = self._census_sweeps if self._counting else self._turn
+        while done < sweeps and not noteworthy:
+            teams: dict[tuple[int, bool], list[int]] = {}
+            for lane in lanes:
+                number = self._sweeps[lane] // self._turn % len(self._engines)
+                teams.setdefault((number, self._own[lane][number].handed_over), []).append(lane)
+            # A team may stop early, so several of them stay level only a sweep at a time.
+            step = min(period - self._sweeps[lane] % period for lane in lanes)
+            step = min(step, sweeps - done) if len(teams) == 1 else 1
+            for (number, _), team in teams.items():
+                step = self._engines[number].advance(team, step)
+                for lane in team:
+                    noteworthy |= self._after(lane, number, step)
+            done += step
+        return done
+
+    def counters(self, lane: int) -> Counters:
+        own = self._own[lane]
+        covers, halvings = min(c.covers for c in own), min(c.halvings for c in own)
+        seen_at = [self._run_sweep(number, c.all_seen_at) for number, c in enumerate(own)]
+        covered_at = [self._run_sweep(number, c.covered_at) for number, c in enumerate(own)]
+        all_covered = all(c.covered_at >= c.all_seen_at > 0 for c in own)
+        return Counters(
+            eta=max(c.eta for c in own),
+            sweeps=self._sweeps[lane],
+            falling=all(c.falling for c in own),
+            handed_over=all(c.handed_over for c in own),
+            finished=all(c.finished for c in own),
+            covers=covers,
+            halvings=halvings,
+            halved_eta=max(c.halved_eta for c in own) if halvings else 0.0,
+            all_seen_at=max(seen_at) if all(seen_at) else 0,
+            covered_at=max(covered_at) if all_covered else min(covered_at),
+            crossings=min(c.crossings for c in own),
+        )
+
+    def estimate(self, lane: int) -> Estimate:
+        joined = join([engine.estimate(lane) for engine in self._engines])
+        if not self._counting:
+            return joined
+        fit = Fit(self._counts[lane].sum(axis=0), joined.bins // self._stride, joined.u)
+        return replace(joined, u=fit.log_g)
+
+    def _after(self, lane: int, number: int, step: int) -> bool:
+        """Do what is due after a window has walked. Returns whether it has something to record."""
+        engine, before = self._engines[number], self._own[lane][number]
+        now = self._own[lane][number] = engine.counters(lane)
+        sweeps = self._sweeps[lane] = self._sweeps[lane] + step
+        if self._counting and sweeps % self._census_sweeps == 0:
+            (lattice, cell), counts = engine.walker(lane), self._counts[lane]
+            _census.census(lattice, self._sites, self._model.q, self._stride, counts[0, cell])
+            if (sweeps // self._census_sweeps).bit_count() == 1:
+                counts[1], counts[0] = counts[0], 0
+        if sweeps % self._turn == 0 and number + 1 < len(self._engines):
+            self._exchange(lane, engine, self._engines[number + 1])
+        return _news(now) != _news(before)
+
+    def _exchange(self, lane: int, lower: Engine, upper: Engine) -> None:
+        (one, here), (other, there) = lower.walker(lane), upper.walker(lane)
+        u, v = lower.u_at(lane, here, there), upper.u_at(lane, here, there)
+        if u is None or v is None:
+            return
+        # A hash of the sweep serves as the random number, so there is no generator to store.
+        digest = hashlib.sha256(self._keys[lane].tobytes() + str(self._sweeps[lane]).encode())
+        uniform = (int.from_bytes(digest.digest()[:6]) + 1) / 2**48
+        if math.log(uniform) <= u[0] - u[1] + v[1] - v[0]:
+            held = one.copy()
+            lower.place(lane, other, there)
+            upper.place(lane, held, here)
+
+    def _run_sweep(self, number: int, sweep: int) -> int:
+        """The run's count at a window's own `sweep`, or 0 for 0."""
+        turns, rest = divmod(sweep - 1, self._turn)
+        return sweep and (turns * len(self._engines) + number) * self._turn + rest + 1
+
+
+def _news(counters: Counters) -> tuple[object, ...]:
+    """What changes at the sweeps after which an engine stops early."""
+    covered = counters.covered_at >= counters.all_seen_at > 0
+    return counters.all_seen_at, covered, counters.halvings, counters.handed_over, counters.finished
+
+
+def _merged(states: Sequence[State], arrays: Arrays) -> State:
+    for number, state in enumerate(states):
+        arrays |= {f"{number} {name}": array for name, array in state.arrays.items()}
+    return State({str(number): state.scalars for number, state in enumerate(states)}, arrays)
