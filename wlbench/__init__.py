@@ -8,6 +8,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from wlbench.best import DosResult as DosResult
+    from wlbench.best import dos as dos
     from wlbench.campaign.running import StudyResult as StudyResult
     from wlbench.campaign.running import run_study as run_study
     from wlbench.errors import InputError as InputError
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from wlbench.physics.thermodynamics import thermodynamics as thermodynamics
     from wlbench.references import Reference as Reference
     from wlbench.references import reference as reference
+    from wlbench.report.page import write_report as write_report
     from wlbench.report.summary import summarize as summarize
     from wlbench.scoring import Score as Score
     from wlbench.scoring import score as score
@@ -30,12 +33,14 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _MODULES = {
+    "best": ["DosResult", "dos"],
     "campaign.running": ["StudyResult", "run_study"],
     "errors": ["InputError", "WlbenchError"],
     "harness.single": ["RunResult", "simulate"],
     "physics.models": ["Model"],
     "physics.thermodynamics": ["Thermodynamics", "energy_distribution", "thermodynamics"],
     "references": ["Reference", "reference"],
+    "report.page": ["write_report"],
     "report.summary": ["summarize"],
     "scoring": ["Score", "score"],
     "store.database": ["Database"],

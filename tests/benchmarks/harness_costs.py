@@ -53,7 +53,7 @@ def worker_memory():
 
 
 def coordinator_rate():
-    """The time that the coordinator is busy with each slice, which includes waiting for the disk."""
+    """The time that the coordinator is busy with each slice, waiting for the disk included."""
     exchange, busy = coordinator.Coordinator._exchange, []
 
     def measured(self, back, *rest):

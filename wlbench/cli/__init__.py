@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import wlbench
-from wlbench.cli import databases, methods, reference, report, run, score
+from wlbench.cli import databases, dos, methods, reference, report, run, score
 from wlbench.cli.output import say
 from wlbench.errors import InputError, WlbenchError
 
@@ -51,6 +51,7 @@ for command in (
     databases.rescore,
     methods.methods,
     reference.reference,
+    dos.dos,
     score.score,
 ):
     app.command()(command)

@@ -50,8 +50,10 @@ def listed(key: str, given: Any) -> list[Any]:
         raise InputError(f"{key} has more than the limit of {checks.MAX_GROUPS:,} values")
     if not len(given):
         raise InputError(f"{key} is an empty list: give it a value or leave it out")
-    is_pair = key == "window" and not isinstance(given[0], str | list | tuple)
-    return [given] if is_pair else list(given)
+    nested = isinstance(given[0], list | tuple)
+    if key == "window" and not nested and not isinstance(given[0], str):
+        return [given]  # its two ends
+    return [given] if key == "windows" and nested else list(given)
 
 
 def expand(keys: Mapping[str, Any], programs: Mapping[str, Program], folder: Path) -> list[Request]:
