@@ -162,6 +162,12 @@ def test_a_window_is_scored_on_its_levels_and_gives_no_heat(tmp_path):
     assert np.isnan(last["heat_error_median"])
 
 
+def test_a_window_that_turns_out_to_hold_one_level_fails_with_the_cause(tmp_path):
+    keys = {"model": "ising", "field": 1, "method": "wl", "window": [-48, -40], "replicates": 1}
+    assert run_study(study(**keys), tmp_path / "a.db").failed == 1
+    assert "fewer than two levels" in sql(tmp_path / "a.db", "SELECT error FROM runs")[0][0]
+
+
 @pytest.mark.parametrize("damage", ["flip", "swap", "lose"])
 def test_a_damaged_checkpoint_restarts_only_its_run(finished, tmp_path, damage, caplog):
     path = tmp_path / "a.db"

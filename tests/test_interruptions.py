@@ -52,6 +52,20 @@ def test_a_study_survives_every_signal_in_turn(unbroken, tmp_path):
     assert results(db) == unbroken
 
 
+def test_a_write_that_was_cut_short_is_undone_by_the_next_reader(tmp_path):
+    db = tmp_path / "a.db"
+    run_study(Study(**KEYS | {"sweeps": 1000}), db, jobs=1)
+    before = db.read_bytes()
+    half_written = (
+        "import os, sqlite3, sys; db = sqlite3.connect(sys.argv[1]);"
+        "db.execute('PRAGMA cache_size = 1'); db.execute('UPDATE run SET sweeps = 7');"
+        "db.execute('UPDATE estimate SET data = zeroblob(9999)'); os._exit(0)"
+    )
+    subprocess.check_call([sys.executable, "-c", half_written, db])
+    assert db.read_bytes() != before
+    assert cli_json("query", "SELECT DISTINCT sweeps FROM runs", "--db", db) == [{"sweeps": 1000}]
+
+
 def test_a_killed_worker_is_replaced(unbroken, tmp_path):
     db = tmp_path / "a.db"
     with background(*WLBENCH, *RUN, *OFTEN, "--db", db, "--jobs", 2) as process:

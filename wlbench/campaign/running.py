@@ -80,7 +80,7 @@ def run_study(
             )
     instruction_set()
     executor = LocalPool(workers) if client is None else ClusterExecutor(client)
-    with stop.catching_signals(), contextlib.closing(executor):
+    with contextlib.closing(executor):
         result = _run(study, Path(db), share, executor, stop, seconds, progress)
     if stop.signal is not None:
         signal.raise_signal(stop.signal)
@@ -112,7 +112,8 @@ def _run(
             ledger.transact(work)
         if runs:
             coordinator = Coordinator(study, runs, references, ledger, progress)
-            coordinator.run(executor, stop, seconds)
+            with stop.catching_signals():  # until here, there is nothing to save
+                coordinator.run(executor, stop, seconds)
     if coordinator is None:
         return StudyResult(study.name, 0, unfinished)
     return StudyResult(study.name, coordinator.failed, coordinator.unfinished)

@@ -4,6 +4,7 @@ import copy
 import time
 from collections.abc import Callable
 
+from wlbench.errors import InputError
 from wlbench.harness.provenance import provenance
 from wlbench.harness.records import Outcome, Slice, Tally
 from wlbench.harness.scores import score_estimate
@@ -108,6 +109,10 @@ class _Walk:
             own = {"eta": counters.eta, "round_trips": trips, "data": data}
             stored = Estimate.from_bytes(data)
             scores = score_estimate(self.model, self.method, stored, self.job.reference)
+            # Where levels are discovered, only a reference or the whole run can show this.
+            sure = self.job.reference is not None or (outcome.done and tally.sweeps >= 1000)
+            if self.method.window and scores["levels"] < 2 and sure:
+                raise InputError("the window holds fewer than two levels: widen it")
             outcome.snapshots.append(now | own | scores)
         if outcome.done:
             del self.active[lane]

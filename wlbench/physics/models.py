@@ -154,6 +154,11 @@ class Model:
         """A hex digest that is the same for equal models, in every release."""
         return hashlib.sha256(json.dumps(self.settings(), sort_keys=True).encode()).hexdigest()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker derives the large arrays faster than it would receive them."""
+        derived = ("hamiltonian", "level_bins", "energies")
+        return {key: value for key, value in vars(self).items() if key not in derived}
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.key == other.key
 
