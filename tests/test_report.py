@@ -86,8 +86,8 @@ def test_the_page_says_what_would_mislead(index):
     text = Page(index).text
     for words in "censored", "never reached", "levels off", "has no reference", "no <luck>":
         assert words in text
-    assert "fewer sweeps than wl in none of 2 settings" in text
-    assert f"After equal sweeps, {PROGRAM} has" in text
+    assert "cannot tell whether awl needs fewer sweeps than wl (2 settings)" in text
+    assert f"whether {PROGRAM} has a lower rms error" in text
 
 
 def test_names_stay_text(index):
@@ -177,6 +177,13 @@ def test_a_censored_group_is_drawn_as_a_bound_and_off_the_line(database):
     line = ax.containers[0].lines[0].get_xydata()
     assert line[0, 1] == rows["first_equilibration_sweeps_mean"].iloc[0]
     assert np.isnan(line[1, 1])
+
+
+def test_the_heat_of_a_run_that_lacks_levels_is_dashed(database):
+    (picture,) = overview.specific_heat(Results(database, NAME)).pictures
+    styles = {ax.get_title(): ax.lines[0].get_linestyle() for ax in picture.figure.axes}
+    dashed = dict.fromkeys(["Ising L=12", "Ising L=13 field=0.5: no reference"], "--")
+    assert styles == {"Ising L=3": "-", **dashed}
 
 
 def test_an_error_curve_ends_where_the_first_run_does():

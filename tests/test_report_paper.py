@@ -32,13 +32,13 @@ def deep(tmp_path_factory):
     return results_of(study, tmp_path_factory.mktemp("deep"))
 
 
-def test_the_bootstrap_spreads_as_a_mean_does():
-    values = np.random.default_rng(1).normal(size=(50, 1))
-    error = values.std() / math.sqrt(50)
+def test_the_bootstrap_gives_a_normal_mean_students_interval():
+    values = np.random.default_rng(1).normal(size=(20, 1))
+    error = values.std(ddof=1) / math.sqrt(20)
     draws = resampled_means(values)[:, 0]
-    # A 2.5% quantile of normal draws has a standard error of 2.67 σ/√draws.
-    expected = values.mean() + np.array([-1.96, 1.96]) * error
-    assert interval(draws, 50) == pytest.approx(expected, abs=4 * 2.67 * error / math.sqrt(DRAWS))
+    # t is 2.093, at the 1.6% quantile of the draws, whose standard error is 3.15 σ/√draws.
+    expected = values.mean() + np.array([-2.093, 2.093]) * error
+    assert interval(draws, 20) == pytest.approx(expected, abs=4 * 3.15 * error / math.sqrt(DRAWS))
     assert np.isnan(interval(draws, 1)).all()
 
 
@@ -102,7 +102,7 @@ def test_tuning_chooses_on_one_half_and_judges_on_the_other():
     runs = groups.merge(pd.DataFrame({"replicate": range(1, 7)}), how="cross")
     cost = runs["odd"].where(runs["replicate"] % 2 == 1, runs["even"] + runs["replicate"] / 4 - 1)
     runs = runs.assign(first_equilibration_sweeps=cost, first_equilibration_cpu_seconds=cost)
-    row, _ = tuning.contests(groups, runs.assign(sweeps=5, cpu_seconds=5))
+    row, _ = tuning.contests(groups, runs.assign(sweeps=5, cpu_seconds=5, beta=0.9))
     assert (row["wl_method_label"], row["rival_method_label"]) == ("wl1", "awl2")
     assert (row["wl_at_end"], row["rival_at_end"]) == (True, False)
     assert (row["ratio"], row["verdict"], row["wl_runs"]) == (0.5, "better", 3)
@@ -132,7 +132,7 @@ def test_the_exponent_is_that_of_the_mean():
 def test_wl_converges_as_one_over_t_and_awl_levels_off(deep):
     table = convergence.convergence(deep).tables[0].data
     assert list(table["method_label"].str.split().str[0]) == ["wl", "awl", "awl-wl"]
-    error = (table["exponent_high"] - table["exponent_low"]) / (2 * 1.96)
+    error = (table["exponent_high"] - table["exponent_low"]) / (2 * 2.365)  # t for 8 runs
     assert ((table["exponent"] - [-1, 0, -1]).abs() < 4 * error).all()
     last_halving = deep.database.equilibrations()["sweeps"].max()
     assert table["from_sweeps"].max() >= convergence.DEPTH * last_halving

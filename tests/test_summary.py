@@ -71,7 +71,7 @@ def test_means_and_ratios_match_a_calculation_by_hand(db):
     assert got == pytest.approx([0.5, 0.5 / factor, 0.5 * factor], rel=1e-5)
     assert (awl["sweeps_verdict"], awl["cpu_verdict"]) == ("better", "cannot tell")
     assert "awl needs fewer sweeps than wl in 1 of 1 setting, and more in none." in db.answer()
-    assert "less CPU time than wl in none of 1 setting, and more in none; in 1 the" in db.answer()
+    assert "cannot tell whether awl needs less CPU time than wl (1 setting)" in db.answer()
 
 
 @pytest.mark.parametrize(
@@ -146,7 +146,10 @@ def test_the_notes_name_what_would_mislead(db):
     db.sql("UPDATE run SET status = 'failed', error = 'x' WHERE id = 6")
     db.sql("UPDATE run SET cpu_model = 'Another CPU' WHERE id = 1")
     db.sql("UPDATE snapshot SET levels_unvisited = 2 WHERE run_id = 2")
+    assert "is an estimate" not in " ".join(summary_notes(db.summary()))
+    db.sql("UPDATE snapshot SET reference = 'estimate 0123 by wlbench dos'")
     notes = " ".join(summary_notes(db.summary()))
+    assert "reference of Ising L=4 is an estimate" in notes
     for words in "1 of 6 runs failed", "1 of 6 runs are incomplete", "2 CPU models", "levels off":
         assert words in notes
 

@@ -45,11 +45,11 @@ def _sentences(name: str, rows: list[Row], baselines: dict[str, list[Row]]) -> l
         for other in baselines.get(row["model_label"], [])
         if _errors_compare(row, other)
     ]
-    needs = f"To first equilibrate, {name} needs"
+    first, later = "To first equilibrate", "After equal sweeps"
     sentences = [
-        _tally(f"{needs} fewer sweeps than wl", "more", _costs(paired, "sweeps")),
-        _tally(f"{needs} less CPU time than wl", "more", _costs(paired, "cpu")),
-        _tally(f"After equal sweeps, {name} has a lower rms error than wl", "a higher one", errors),
+        _tally(first, f"{name} needs fewer sweeps than wl", "more", _costs(paired, "sweeps")),
+        _tally(first, f"{name} needs less CPU time than wl", "more", _costs(paired, "cpu")),
+        _tally(later, f"{name} has a lower rms error than wl", "a higher one", errors),
     ]
     if bounds := sum(isinstance(row["ratio_bound"], str) for row in paired):
         sentences.insert(2, f"In {bounds} of those settings, censored runs leave at best a bound.")
@@ -82,15 +82,19 @@ def _final_error(row: Row, other: Row) -> _Comparison:
     return ratio, verdict(low, high)
 
 
-def _tally(better: str, worse: str, comparisons: list[_Comparison]) -> str:
+def _tally(when: str, better: str, worse: str, comparisons: list[_Comparison]) -> str:
     total = len(comparisons)
     if not total:
         return ""
     wins, losses = (sum(v == word for _, v in comparisons) for word in ("better", "worse"))
     noun = "setting" if total == 1 else "settings"
-    text = f"{better} in {wins or 'none'} of {total} {noun}, and {worse} in {losses or 'none'}"
-    if unsure := total - wins - losses:
-        text += f"; in {unsure} the runs cannot tell"
+    if wins or losses:
+        text = f"{when}, {better} in {wins or 'none'} of {total} {noun}"
+        text += f", and {worse} in {losses or 'none'}"
+        if unsure := total - wins - losses:
+            text += f"; in {unsure} the runs cannot tell"
+    else:
+        text = f"{when}, the runs cannot tell whether {better} ({total} {noun})"
     if ratios := sorted(ratio for ratio, _ in comparisons if not math.isnan(ratio)):
         span = " to ".join(dict.fromkeys(rounded(ratio, 2) for ratio in (ratios[0], ratios[-1])))
         text += f". The ratio to wl is {span}{', bounds aside' * (len(ratios) < total)}"

@@ -22,10 +22,11 @@ _ENDS = ("", "_low", "_high")
 
 def bias(results: Results) -> Section | None:
     deep, rows = in_phase(results), []
-    errors = _errors(results)
+    errors = _errors(results) if deep else {}
     for group, baseline in _pairs(results):
         rule = RULES.get(group["method"])
-        if rule and rule.levels_off and {group["group_id"], baseline["group_id"]} <= deep.keys():
+        is_deep = group["group_id"] in deep and baseline["group_id"] in errors
+        if rule and rule.levels_off and is_deep:
             own, wl = errors[group["group_id"]].align(errors[baseline["group_id"]], "inner", axis=1)
             rows += [_bias_row(group, own, wl)] if own.shape[1] else []
     if not rows:
@@ -36,7 +37,7 @@ def bias(results: Results) -> Section | None:
         [_bias_cells(row) for row in rows],
     )
     text = (
-        "These runs are deep in the 1/t phase. WL's error shows how much is still noise: where a "
+        "These methods are deep in the 1/t phase. WL's error shows how much is noise: where a "
         "method's is several times that, it is the method's bias. The sweep at which WL overtakes "
         "is a snapshot's, so the crossing lies between it and the snapshot before."
     )
@@ -46,6 +47,8 @@ def bias(results: Results) -> Section | None:
 
 
 def handover(results: Results) -> Section | None:
+    if not results.summary["method"].str.endswith(HANDOVER_SUFFIX).any():
+        return None
     errors, rows = _errors(results), []
     groups = results.summary.to_dict("records")
     by_settings = {(row["model_label"], row["method_settings"]): row for row in groups}

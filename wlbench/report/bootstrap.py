@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, stdtrit
 
 from wlbench.physics.models import Floats
 
@@ -16,9 +17,15 @@ def resampled_means(values: Floats, seed: int = 0) -> Floats:
 
 
 def interval(draws: Floats, replicates: int) -> Floats:
-    """The two ends of the middle 95% along the last axis, or NaN if there was nothing to draw."""
-    ends = np.quantile(draws, [0.025, 0.975], axis=-1, method="nearest")
-    return np.asarray(ends if replicates > 1 else np.full_like(ends, np.nan))
+    """The two ends of a 95% interval along the last axis, or NaN for one replicate.
+
+    The middle 95% of the draws is too narrow for few replicates, so the percentiles are moved out
+    to where a mean of normal values would get Student's interval.
+    """
+    if replicates < 2:
+        return np.full((2, *draws.shape[:-1]), np.nan)
+    tail = float(ndtr(np.sqrt(replicates / (replicates - 1)) * stdtrit(replicates - 1, 0.025)))
+    return np.asarray(np.quantile(draws, [tail, 1 - tail], axis=-1, method="nearest"))
 
 
 def by_replicate(snapshots: pd.DataFrame, measure: str) -> pd.DataFrame:

@@ -43,9 +43,9 @@ def fitted(frame: pd.DataFrame, panel: str, panels: int = MAX_PANELS) -> tuple[p
     return frame.assign(method_label=labels), models + methods
 
 
-def panels(titles: Sequence[str], columns: int = 3) -> tuple[Figure, list[Axes]]:
+def panels(titles: Sequence[str], columns: int | None = None) -> tuple[Figure, list[Axes]]:
     """A figure with a panel for each title."""
-    columns = min(columns, len(titles))
+    columns = min(columns or (2 if len(titles) == 4 else 3), len(titles))
     rows = math.ceil(len(titles) / columns)
     size = min(11, max(7, 4.6 * columns)), 3.1 * rows + 0.6
     figure = Figure(figsize=size, layout="constrained")

@@ -64,7 +64,7 @@ def error(results: Results) -> Section | None:
         return None
     frame, left_out = fitted(frame, "model_label")
     by_model = frame.groupby("model_label", sort=False)
-    figure, axes = panels([str(name) for name, _ in by_model], 2 if by_model.ngroups == 4 else 3)
+    figure, axes = panels([str(name) for name, _ in by_model])
     for ax, (_, rows) in zip(axes, by_model, strict=True):
         plots.error(rows, ax)
     caption = "The mean of ε over the replicates, at the sweeps that all of them have recorded."
@@ -73,9 +73,14 @@ def error(results: Results) -> Section | None:
 
 
 def specific_heat(results: Results) -> Section | None:
-    done = results.runs["run_id"][results.runs["status"] == "done"]
+    done = results.runs.query("status == 'done'")
     frame = results.database.specific_heat(results.study)
-    frame = frame[frame["run_id"].isin(done)]
+    frame = frame[frame["run_id"].isin(done["run_id"])]
+    # A walk that has to discover its levels cannot count those that it lacks.
+    censored = done["run_id"][done["first_equilibration_sweeps"].isna() & done["eta0"].notna()]
+    frame = frame.assign(
+        levels_unvisited=frame["levels_unvisited"] + frame["run_id"].isin(censored)
+    )
     if frame.empty:
         return None
     # Where not all fit, models that have a reference come first, and of those the largest.
@@ -92,7 +97,7 @@ def specific_heat(results: Results) -> Section | None:
         plots.specific_heat(rows, ax, relative=relative)
     caption = (
         "C(T) at the last sweep, averaged over the finished runs, beside the reference. A dashed "
-        "line includes runs that never reached some levels."
+        "line includes runs that are censored or never reached some levels."
     )
     picture = Picture("specific-heat", caption + left_out, with_legend(figure))
     return Section("Specific heat", pictures=[picture])

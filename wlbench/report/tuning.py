@@ -23,7 +23,7 @@ def tuning(results: Results) -> Section | None:
         "One visit adds more to u under some rules than under others, so equal η0 is no fair "
         "contest. Here each method takes the setting with its lowest mean cost of first "
         "equilibration on the odd replicates, and is judged on the even ones. A setting marked * "
-        "has its η0 at an end of the scan, so a better one may lie beyond. This says nothing of "
+        "has its η0 or β at an end of the scan, so a better one may lie beyond. It is no test of "
         "the error: a large η0 reaches every level soon, with a poor ln g."
     ]
     columns = ["model", "cost", "WL's best", "mean", "rival's best", "mean", "ratio", "verdict"]
@@ -36,6 +36,7 @@ def tuning(results: Results) -> Section | None:
 def contests(groups: pd.DataFrame, runs: pd.DataFrame) -> list[Row]:
     """A row for each contest, cost and rival of WL."""
     labels = groups.set_index("group_id")[["contest", "method", "eta0", "method_label"]]
+    labels = labels.assign(beta=runs.groupby("group_id")["beta"].first())
     odd, even = (equilibration_costs(runs[runs["replicate"] % 2 == half]) for half in (1, 0))
     choosing = labels.join(odd, how="inner")
     choosing = choosing[choosing.index.isin(even.index)]
@@ -55,8 +56,8 @@ def contests(groups: pd.DataFrame, runs: pd.DataFrame) -> list[Row]:
 def _best(choosing: pd.DataFrame, column: str, judging: pd.DataFrame) -> Row:
     """A mean with censored runs is too low, so settings without them come first."""
     group = choosing.sort_values(["censored", column]).index[0]
-    rates = choosing["eta0"]
-    at_end = rates[group] in (rates.min(), rates.max())
+    scanned = [choosing[key] for key in ("eta0", "beta") if choosing[key].nunique() > 1]
+    at_end = any(values[group] in (values.min(), values.max()) for values in scanned)
     about = {"method_label": choosing["method_label"][group], "at_end": at_end}
     return judging.loc[[group]].to_dict("records")[0] | about
 

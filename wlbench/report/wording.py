@@ -140,6 +140,9 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
     for model, group in summary.dropna(subset="reference").groupby("model_label", sort=False):
         if len(_distinct(group["reference"])) > 1:
             notes.append(f"{model} was scored against several references: run `wlbench rescore`.")
+    estimated = summary[~summary["reference"].fillna("exact").str.startswith("exact")]
+    if models := ", ".join(estimated["model_label"].unique()):
+        notes.append(f"The reference of {models} is an estimate: its own error enters the errors.")
     if len(processors := _distinct(summary["cpu_model"].dropna())) > 1:
         notes.append(
             f"CPU times are pooled from {len(processors)} CPU models, so they do not compare like "
