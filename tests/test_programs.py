@@ -5,6 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 from harness_tools import WLBENCH, background, cli, is_gone, sql, wait_for
@@ -43,6 +44,9 @@ def test_the_example_is_run_timed_and_scored_like_its_file(tmp_path):
     last = database.log_g(own["run_id"].iloc[-1])
     by_hand = wlbench.score((last["energy"], last["log_g"]), EXACT)
     assert own["rms_error"].iloc[-1] == pytest.approx(by_hand.rms_error)
+    wlbench.write_report(database, tmp_path, target_error=0.5)
+    board = pd.read_csv(tmp_path / "race_leaderboard-1-rms-error.csv")
+    assert (set(board["entry"]), set(board["target"])) == ({"wl", "awl-wl", "mine"}, {0.5})
     summary = wlbench.summarize(database).set_index("method")
     assert summary.loc["mine", "censored"] == 0
     assert summary.loc["mine", "rms_error_mean"] == pytest.approx(own["rms_error"][1::2].mean())

@@ -14,6 +14,9 @@ def report(
         str | None, Argument(metavar="[STUDY]", help="A study's name (default: all studies).")
     ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("report"),
+    target_error: Annotated[
+        float | None, Option(metavar="X", help="The rms error that the leaderboard races to.")
+    ] = None,
     db: options.Db = options.DEFAULT_DB,
 ) -> None:
     """Write index.html, with figures (PNG, PDF) and tables (CSV, LaTeX) beside it.
@@ -28,4 +31,4 @@ def report(
 
     from wlbench.report.page import write_report
 
-    say(f"Wrote {write_report(database, out, study)}")
+    say(f"Wrote {write_report(database, out, study, target_error=target_error)}")

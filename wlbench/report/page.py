@@ -9,7 +9,17 @@ from pathlib import Path
 import jinja2
 
 import wlbench
-from wlbench.report import answer, bias, convergence, equilibrations, overview, paper, tuning
+from wlbench import checks
+from wlbench.report import (
+    answer,
+    bias,
+    convergence,
+    equilibrations,
+    leaderboard,
+    overview,
+    paper,
+    tuning,
+)
 from wlbench.report.latex import latex_table
 from wlbench.report.parts import Picture, Results, Section, SectionMaker, Table
 from wlbench.report.request import checked_studies, unwritable
@@ -19,6 +29,7 @@ from wlbench.text import cell, write_csv
 SECTIONS: list[SectionMaker] = [
     answer.answer,
     overview.notes,
+    leaderboard.leaderboard,
     overview.summary,
     overview.first_equilibration,
     overview.error,
@@ -34,16 +45,24 @@ SECTIONS: list[SectionMaker] = [
 MAX_ROWS = 300  # of a table on the page; its files have them all
 
 
-def write_report(database: Database, out: str | PathLike[str], study: str | None = None) -> Path:
+def write_report(
+    database: Database,
+    out: str | PathLike[str],
+    study: str | None = None,
+    *,
+    target_error: float | None = None,
+) -> Path:
     """Write the report of a study, or of all, into a folder. Returns the path of its page.
 
     It replaces the files of an earlier report that have the same names, and deletes nothing.
+    `target_error` is the rms error for which the leaderboard ranks methods.
     """
+    target = None if target_error is None else checks.positive("target-error", target_error)
     page = Path(out, "index.html")
     names = checked_studies(database, page, study)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
-        parts = [_write_study(Results(database, name), page.parent) for name in names]
+        parts = [_write_study(Results(database, name, target), page.parent) for name in names]
         text = _template().render(
             studies=parts, source=database.path.name, version=wlbench.__version__, most=MAX_ROWS
         )

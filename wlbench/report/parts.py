@@ -18,6 +18,7 @@ class Results:
 
     database: Database
     study: str
+    target_error: float | None = None  # the leaderboard's rms error, if the user chose it
 
     @cached_property
     def summary(self) -> pd.DataFrame:

@@ -1,0 +1,81 @@
+"""Ranks from made-up runs whose costs are known."""
+
+import json
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from wlbench.report.leaderboard_ranks import Race, cost_to_reach, entry_of
+
+SWEEPS = np.array([100.0, 1000, 10_000, 100_000])
+
+
+def race(groups):
+    """A run with pace p has error √(p / sweeps), so it reaches 0.1 at sweep 100 p."""
+    runs, snapshots = [], []
+    for group_id, (settings, seconds_per_sweep, paces) in enumerate(groups):
+        for replicate, pace in enumerate(paces, 1):
+            own = {"run_id": len(runs), "levels_unvisited": settings.get("lacks", 0)}
+            text = json.dumps(settings)
+            labels = {"group_id": group_id, "method_settings": text, "method_label": text}
+            runs.append(own | labels | {"replicate": replicate, "round_trip_sweeps": 5.0})
+            snapshots += [
+                own | {"sweeps": n, "cpu_seconds": n * seconds_per_sweep, "e": (pace / n) ** 0.5}
+                for n in SWEEPS
+            ]
+    return Race(pd.DataFrame(runs), pd.DataFrame(snapshots), "e")
+
+
+def test_the_cost_is_where_the_error_last_comes_down_to_the_target():
+    def reach(*errors):
+        costs, censored = cost_to_reach(np.array(errors), SWEEPS[:, None], 0.1)
+        return costs[0], censored
+
+    assert reach(1, 0.01, 1, 0.01) == (pytest.approx(10**4.5), False)
+    assert reach(1, 0.01, 0.01, 0.2) == (100_000, True)
+    assert reach(0.1, 0.1, 0, 0) == (100, False)
+    assert reach(math.inf, 0.05, 0.05, 0.05) == (1000, False)
+
+
+def test_ranks_show_ties_bounds_and_that_cpu_time_and_sweeps_differ():
+    standings = race(
+        [
+            ({"name": "a"}, 1, [10, 11, 12, 13]),
+            ({"name": "b"}, 1, [10, 11, 12, 14]),
+            ({"name": "dear steps"}, 100, [2, 2.1, 2.2, 2.3]),
+            ({"name": "one censored"}, 1, [800, 900, 950, 5000]),
+            ({"name": "partial", "command": ["x"], "lacks": 1}, 1e-9, [2, 2, 2, 2]),
+        ]
+    ).standings(0.1)
+    rows = standings.set_index("entry").loc[["a", "b", "dear steps", "one censored", "partial"]]
+    assert list(rows["sweeps_rank"]) == [2, 2, 1, 4, 4]
+    assert list(rows["cpu_seconds_rank"]) == [1, 1, 3, 4, 4]
+    assert list(rows["censored"]) == [0, 0, 0, 1, 4]
+    assert rows.loc["one censored", "sweeps_mean"] == pytest.approx((265_000 + 100_000) / 4)
+    assert np.isnan(rows.loc["one censored", "sweeps_high"])
+    half = stats.t.ppf(0.975, 3) * stats.sem([10, 11, 12, 13]) / 11.5
+    assert rows.loc["a", "sweeps_high"] == pytest.approx(1150 * math.exp(half))
+
+
+def test_a_setting_is_chosen_on_odd_replicates_and_judged_on_even_ones():
+    lucky, steady = {"name": "wl", "eta0": 1}, {"name": "wl", "eta0": 2}
+    (row,) = (
+        race([(lucky, 1, [2, 90, 2, 80]), (steady, 1, [9] * 4)]).standings(0.1).to_dict("records")
+    )
+    assert (json.loads(row["setting"]), row["runs"], row["settings_tried"]) == (lucky, 2, 2)
+    assert row["sweeps_mean"] == pytest.approx(8500)
+
+
+def test_the_default_target_is_the_tightest_that_a_third_always_reach():
+    groups = [
+        ({"name": name}, 1, [pace, 1]) for name, pace in zip("abc", [80, 1e4, 1e5], strict=True)
+    ]
+    assert race(groups).tightest_target() == 0.03
+
+
+def test_an_entry_keeps_what_is_not_tuned():
+    settings = {"name": "awl", "eta0": 1, "beta": 0.5, "schedule": "samc", "t0": 9, "walkers": 2}
+    assert entry_of(json.dumps(settings)) == "awl schedule=samc walkers=2"

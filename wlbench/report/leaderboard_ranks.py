@@ -1,0 +1,123 @@
+"""Ranking methods by what it costs them to reach an error, each at its own best setting."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from wlbench.physics.models import Floats
+from wlbench.report.ratios import Sample, ratio_interval
+
+COSTS = ("sweeps", "cpu_seconds")
+TARGETS = [first * 10.0**power for power in range(2, -6, -1) for first in (3, 1)]
+_TUNED = ("eta0", "beta", "gamma", "handover", "t0", "flatness", "check_sweeps", "final_eta")
+
+
+def entry_of(method_settings: str) -> str:
+    """A method without the parameters that are there to be tuned."""
+    settings = json.loads(method_settings)
+    name = settings.pop("name")
+    rest = {} if "command" in settings else {k: v for k, v in settings.items() if k not in _TUNED}
+    return " ".join([name, *(f"{key}={value}" for key, value in rest.items())])
+
+
+def cost_to_reach(errors: Floats, costs: Floats, target: float) -> tuple[Floats, bool]:
+    """A run's costs (columns) once its error stays within the target, and whether it never does.
+
+    Between snapshots (rows) the logarithms are interpolated. A censored run gives its last costs.
+    """
+    above = np.flatnonzero(~(errors <= target))
+    if not above.size:
+        return costs[0], False
+    last = above[-1]
+    if last == errors.size - 1:
+        return costs[last], True
+    before, after = errors[last : last + 2]
+    share = (
+        math.log(before / target) / math.log(before / after) if after and before < math.inf else 1
+    )
+    return costs[last] ** (1 - share) * costs[last + 1] ** share, False
+
+
+class Race:
+    """The finished runs of one model, with one measure of their error."""
+
+    def __init__(self, runs: pd.DataFrame, snapshots: pd.DataFrame, measure: str) -> None:
+        self.runs = runs.assign(entry=runs["method_settings"].map(entry_of))
+        is_program = runs.set_index("run_id")["method_settings"].str.contains(
+            '"command": [', regex=False
+        )
+        snapshots = snapshots[snapshots["run_id"].isin(runs["run_id"])]
+        # A program's errors cover only the levels in its file, which would flatter a partial one.
+        partial = snapshots["run_id"].map(is_program) & (snapshots["levels_unvisited"] > 0)
+        errors = snapshots[measure].mask(partial).fillna(math.inf).to_numpy(float)
+        costs, rows = snapshots[list(COSTS)].to_numpy(float), snapshots.groupby("run_id").indices
+        self._curves = [(errors[rows[run]], costs[rows[run]]) for run in runs["run_id"]]
+        self.runs["final_error"] = [errors[-1] for errors, _ in self._curves]
+
+    def tightest_target(self) -> float | None:
+        """The least of 1, 0.3, 0.1, ... at which a third of the entries have no censored run."""
+        worst = self.runs.groupby(["entry", "group_id"])["final_error"].max().groupby("entry").min()
+        return min((t for t in TARGETS if (worst <= t).mean() >= 1 / 3), default=None)
+
+    def standings(self, target: float) -> pd.DataFrame:
+        """A row for each entry, the quickest in CPU time first."""
+        reached = [cost_to_reach(*curve, target) for curve in self._curves]
+        runs = self.runs.assign(censored=[censored for _, censored in reached])
+        runs[list(COSTS)] = np.array([costs for costs, _ in reached])
+        rows = [_standing(own) for _, own in runs.groupby("entry", sort=False)]
+        for cost in COSTS:
+            for row, rank in zip(rows, _ranks(rows, cost), strict=True):
+                row[f"{cost}_rank"] = rank
+        frame = pd.DataFrame(rows).assign(target=target)
+        order = frame.assign(open=frame["censored"] > 0)
+        by = ["cpu_seconds_rank", "open", "cpu_seconds_mean"]
+        return frame.loc[order.sort_values(by).index].reset_index(drop=True)
+
+
+def _standing(runs: pd.DataFrame) -> dict[str, Any]:
+    """The odd replicates choose the setting and the even ones judge it, so luck is not rewarded."""
+    settings, odd = runs["group_id"].nunique(), runs["replicate"] % 2 == 1
+    split = settings > 1 and runs["group_id"][odd].nunique() == runs["group_id"][~odd].nunique()
+    choosing, judging = (runs[odd], runs[~odd]) if split else (runs, runs)
+    merit = choosing.groupby("group_id")[["censored", "sweeps", "final_error"]].mean()
+    merit["sweeps"] = merit["sweeps"].where(merit["censored"] < 1)
+    best = judging[judging["group_id"] == merit.sort_values(list(merit.columns)).index[0]]
+    row = {
+        "entry": best["entry"].iloc[0],
+        "setting": best["method_label"].iloc[0],
+        "group_id": best["group_id"].iloc[0],
+        "settings_tried": settings,
+        "runs": len(best),
+        "censored": int(best["censored"].sum()),
+        "with_unvisited_levels": int((best["levels_unvisited"] > 0).sum()),
+        "final_error": best["final_error"].mean(),
+        "round_trip_sweeps": best["round_trip_sweeps"].mean(skipna=False),
+    }
+    for cost in COSTS:
+        mean, sd = best[cost].mean(), best[cost].std()
+        # Costs are skewed and positive, so the interval is Student's for the mean's logarithm.
+        factor = math.exp(float(stdtrit(len(best) - 1, 0.975)) * sd / mean / len(best) ** 0.5)
+        high = math.nan if row["censored"] else mean * factor
+        row |= {f"{cost}_mean": mean, f"{cost}_sd": sd}
+        row |= {f"{cost}_low": mean / factor, f"{cost}_high": high}
+    return row
+
+
+def _ranks(rows: list[dict[str, Any]], cost: str) -> Iterator[int]:
+    """One more than the entries that are surely cheaper. One with censored runs beats none.
+
+    An entry that never got there may have stopped early, and comes after all that always did.
+    """
+
+    def sample(row: dict[str, Any]) -> Sample:
+        return row[f"{cost}_mean"], row[f"{cost}_sd"], row["runs"]
+
+    finishers = [row for row in rows if not row["censored"]]
+    for row in rows:
+        never = row["censored"] == row["runs"]
+        yield 1 + sum(never or ratio_interval(sample(row), sample(f))[1] > 1 for f in finishers)
