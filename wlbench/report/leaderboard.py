@@ -16,8 +16,8 @@ _TEXT = (
     "with a 95% interval. Where the study tried several settings, the odd replicates chose one and "
     "the even ones judged it.",
     "A rank counts the methods that are surely cheaper, and = marks a tie. A censored run had not "
-    "reached the target by its end and enters at that cost, so ≥ marks a bound. A round trip is the sweeps "
-    "from the lowest level to the highest and back.",
+    "reached the target by its end and enters at that cost, so ≥ marks a bound. A round trip is "
+    "the sweeps from the lowest level to the highest and back.",
 )
 
 
