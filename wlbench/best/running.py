@@ -1,6 +1,5 @@
 """Spending a budget on a team of walkers."""
 
-import importlib
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -71,7 +70,6 @@ def spend(
     progress: Progress = silent,
 ) -> DosResult:
     """Walk until either budget is spent."""
-    importlib.import_module("scipy.sparse.csgraph")  # before the clock starts
     task, done, spent, step = f"Estimating ln g of {model}", 0, 0.0, 1
     with ThreadPoolExecutor(team.parts) as threads:
         while spent < seconds and done * team.walkers < sweeps:

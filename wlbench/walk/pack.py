@@ -5,6 +5,7 @@ come stages, each as long as all before it, with weights from the counts so far.
 """
 
 import functools
+import importlib
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -55,6 +56,7 @@ class Pack:
             "visits": np.zeros(ladder.windows, np.int64),
             **{name: np.zeros(ladder.windows) for name in ("slope", "height", "share", "gain")},
         }
+        importlib.import_module("scipy.sparse.csgraph")  # now, or it would count as walking time
         self._route = _route(ladder, start)
         self._census_sweeps = 2
         moves = moves_by_kind(model.q, ladder.stride)
