@@ -73,7 +73,7 @@ def compare(
     for start, mirror in [(None, True), *variants]:
         teams = (
             PackTeam(model, np.random.SeedSequence(seed), 1, 0, start=start, mirror=mirror)
-            for seed in SEEDS[: 4 if few else None]
+            for seed in SEEDS[: 3 if few else None]
         )
         results = [spend(model, team, seconds, math.inf, "") for team in teams]
         errors = medians(model, [result.log_g for result in results])
