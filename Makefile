@@ -25,7 +25,7 @@ checked: .venv/installed-dev
 	export PYTHONPATH=$(CHECKED)/lib ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) && \
 	$(BIN)/python -P -c "from wlbench import _walk; assert _walk.__file__.startswith('$(CHECKED)')" && \
-	$(BIN)/pytest -q -n 2 --capture=sys tests/test_kernel*.py
+	$(BIN)/pytest -q -n 2 --capture=sys tests/test_kernel*.py tests/test_dos_parts.py
 
 bench: .venv/installed
 	$(BIN)/python tests/benchmarks/against_baseline.py

@@ -8,6 +8,7 @@ include "layout.pxi"
 include "moves.pxi"
 include "rules.pxi"
 include "levels.pxi"
+include "sad.pxi"
 include "loop.pxi"
 include "trail.pxi"
 include "schedule.pxi"
@@ -15,7 +16,7 @@ include "sweep.pxi"
 
 MODELS = {"ising": ISING, "potts": POTTS, "general": GENERAL}
 SCHEDULES = {"paper": PAPER, "flat": FLAT, "samc": SAMC, "constant": CONSTANT}
-FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL}
+FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL, "of_interest": OF_INTEREST}
 MAX_WIDTH = WIDTH
 PAGE_CELLS = PAGE
 
@@ -122,11 +123,13 @@ cdef class Kernel:
             if a.flags[n] & LEVEL:
                 lane.levels += 1
                 lane.lowest, lane.highest = min(lane.lowest, n), n
-            if c.plan.rule != WL and (a.first[n] or a.second[n] or a.tail[n]):
+            if has_decay(c.plan.rule) and (a.first[n] or a.second[n] or a.tail[n]):
                 make_live(a, lane, n // PAGE)
         lane.unseen, lane.refresh_at = lane.lowest, INT64_MAX
         lane.turn = moves_before(c, lane) % c.plan.walkers
         lane.moves_left = moves - moves_before(c, lane) % moves
+        if c.plan.rule == SAD:
+            sad_load(c, lane)
         set_step(lane)
         if counters.falling:
             let_eta_fall(c, lane, 0)

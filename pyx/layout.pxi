@@ -48,6 +48,7 @@ cdef enum:  # bits of a cell's flags
     SEEN = 2  # visited at some time
     FRESH = 4  # visited since H was last cleared
     WALL = 8  # outside the window
+    OF_INTEREST = 16  # in SAD's range
 
 
 # What all lanes share. wlbench/walk/plan.py fills it.
@@ -59,6 +60,7 @@ cdef struct Plan:
     int64_t handover  # the cover at which the rule gives way to WL; 0 for never
     double eta0, final_eta, flatness, t0
     double beta, gamma
+    double cell_over_t_min  # for SAD: the energy from one cell to the next, over T_min
     double first_decay, second_decay, tail_ratio, largest_step
     bint first_holds_eta, counts_visits
 
@@ -86,6 +88,18 @@ cdef struct Clock:
     double inverse_tail  # times the sum of ρ^k over k >= 1
 
 
+# SAD's range of interest, and the terms of its η.
+cdef struct Sad:
+    int64_t low, high  # E_L and E_H
+    int64_t found  # N_S
+    int64_t most_visits
+    double t, found_at  # t and t_L
+    double span  # t_L (E_H - E_L) / T_min
+    double inverse_found, cell_over_t_min
+    double unit  # 1 in units of u
+    int64_t slope  # `cell_over_t_min` in units of u
+
+
 cdef struct Lane:
     Counters counters
     Shape shape
@@ -100,6 +114,7 @@ cdef struct Lane:
     int32_t* live_pages  # the pages that may hold a moment or a tail
     int64_t live_count
     Clock clock
+    Sad sad
     double step  # η in units of u
     int64_t whole_step
     int64_t refresh_at  # the step of this sweep before which η is next set

@@ -99,6 +99,8 @@ cdef void rewind_clock(const Context* c, Lane* lane) noexcept nogil:
 
 
 cdef void set_step(Lane* lane) noexcept nogil:
+    lane.sad.unit = ldexp(1, lane.counters.scale)
+    lane.sad.slope = <int64_t>(lane.sad.cell_over_t_min * lane.sad.unit)
     lane.shape.scale = lane.counters.scale
     lane.step = ldexp(lane.counters.eta, lane.counters.scale)
     lane.whole_step = max(1, <int64_t>(lane.step + 0.5))
@@ -155,7 +157,7 @@ cdef bint rescale(const Context* c, Lane* lane, double highest_eta) noexcept nog
         growth = (growth + highest_eta / (1 - c.plan.tail_ratio)) * c.plan.largest_step
     update_flags(a, lane)
     for n in range(lane.lowest, lane.highest + 1):
-        if a.flags[n] & LEVEL:
+        if a.flags[n] & (LEVEL | OF_INTEREST):
             low, high = min(low, a.settled[n]), max(high, a.settled[n])
     if low < -(1LL << RANGE_BITS) or high > 1LL << RANGE_BITS:
         return False
@@ -166,7 +168,7 @@ cdef bint rescale(const Context* c, Lane* lane, double highest_eta) noexcept nog
     change = RANGE_BITS - bits - lane.counters.scale
     cdef double factor = ldexp(1, change)
     for n in range(lane.lowest, lane.highest + 1):
-        if a.flags[n] & LEVEL:
+        if a.flags[n] & (LEVEL | OF_INTEREST):
             a.settled[n] -= low
             a.settled[n] = a.settled[n] << change if change > 0 else a.settled[n] >> -change
             a.mark[n] = a.settled[n]

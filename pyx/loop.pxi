@@ -3,6 +3,7 @@
 cdef struct Walker:
     int64_t at, whole_step
     double step, tail
+    Sad* sad
 
 
 cdef inline void try_move(
@@ -12,6 +13,9 @@ cdef inline void try_move(
     cdef Trial trial = propose(model, c, c.lanes[slot], a.spins, row, draws + slot, k, shift)
     cdef int64_t to = walker.at + trial.change, spin = trial.old
     cdef int64_t there = a.settled[to], limit = a.settled[walker.at] + draws[slot].threshold[k]
+    if rule == SAD:
+        there = sad_u(a, walker.sad, to)
+        limit = sad_u(a, walker.sad, walker.at) + draws[slot].threshold[k]
     if has_tail(rule):
         there -= <int64_t>((a.tail[to] - walker.tail) * due)
     set_if_at_most(there, limit, &walker.at, to, &spin, trial.new)
@@ -25,13 +29,15 @@ cdef inline void update(
 ) noexcept nogil:
     if rule == WL:
         a.settled[walker.at] += walker.whole_step
+    elif rule == SAD:
+        sad_visit(a, walker.sad, walker.at)
     else:
         walker.tail = visit(rule, a, walker.at, 1, walker.step, beta, gamma, due, clock)
 
 
-cdef inline Walker pick_up(int rule, const Arrays* a, const Lane* lane, int index) noexcept nogil:
+cdef inline Walker pick_up(int rule, const Arrays* a, Lane* lane, int index) noexcept nogil:
     cdef int64_t at = lane.at[index]
-    return Walker(at, lane.whole_step, lane.step, a.tail[at] if has_tail(rule) else 0)
+    return Walker(at, lane.whole_step, lane.step, a.tail[at] if has_tail(rule) else 0, &lane.sad)
 
 
 cdef inline void put_down(Lane* lane, const Walker* walker, const Clock* clock) noexcept nogil:
@@ -90,7 +96,7 @@ cdef inline void walk(
 cdef inline void walk_by_width(
     int model, int rule, Context* c, int start, int stop
 ) noexcept nogil:
-    if c.plan.walkers * c.plan.separation > 1:
+    if rule != SAD and c.plan.walkers * c.plan.separation > 1:
         walk_in_turns(model, rule, c, start, stop)
     elif c.width == 4:
         walk(model, rule, 4, c, start, stop)

@@ -12,6 +12,7 @@ cdef enum:
     ADAM
     ADAGRAD
     ADADELTA
+    SAD
 
 RULES = {
     "wl": WL,
@@ -21,6 +22,7 @@ RULES = {
     "adam": ADAM,
     "adagrad": ADAGRAD,
     "adadelta": ADADELTA,
+    "sad": SAD,
 }
 
 
@@ -30,7 +32,11 @@ cdef inline bint has_tail(int rule) noexcept nogil:
 
 
 cdef inline bint has_first(int rule) noexcept nogil:
-    return rule not in (WL, AWL)
+    return rule not in (WL, AWL, SAD)
+
+
+cdef inline bint has_decay(int rule) noexcept nogil:
+    return has_first(rule) or has_tail(rule)
 
 
 cdef inline bint has_second(int rule) noexcept nogil:
@@ -42,7 +48,7 @@ cdef inline double gain(
 ) noexcept nogil:
     """A visit's step in units of η. `share` is 1_n, and the moments have already decayed.
 
-    AWL is not here: `visit` has a shorter way for it.
+    AWL is not here, as `visit` has a shorter way for it; nor is SAD, which has sad.pxi.
     """
     cdef double step, delta = 1e-6
     if rule == MOMENTUM:
@@ -84,3 +90,5 @@ cdef void walk_by_rule(int rule, Context* c, int start, int stop) noexcept nogil
         walk_by_model(ADAGRAD, c, start, stop)
     elif rule == ADADELTA:
         walk_by_model(ADADELTA, c, start, stop)
+    elif rule == SAD:
+        walk_by_model(SAD, c, start, stop)

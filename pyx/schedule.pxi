@@ -35,6 +35,8 @@ cdef bint end_sweep(const Context* c, Lane* lane) noexcept nogil:
         check(c, lane)
     if counters.falling:
         let_eta_fall(c, lane, 0)
+    if c.plan.rule == SAD:
+        counters.eta = sad_eta(&lane.sad)
     if counters.eta < c.plan.final_eta:
         counters.finished = lane.noteworthy = True
     if counters.sweeps % RESCALE_SWEEPS == 0 or counters.halvings > halvings:
@@ -44,6 +46,8 @@ cdef bint end_sweep(const Context* c, Lane* lane) noexcept nogil:
 
 cdef double highest_eta(const Context* c, const Lane* lane) noexcept nogil:
     """The most that η can become before the next halving: N/t grows as levels are discovered."""
+    if c.plan.rule == SAD:
+        return 1
     if c.plan.model == GENERAL and c.plan.schedule == PAPER and lane.counters.falling:
         return lane.counters.eta * (lane.end - lane.begin) / lane.levels
     return lane.counters.eta

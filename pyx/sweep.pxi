@@ -24,7 +24,7 @@ cdef bint sweep(Context* c, int32_t* record) noexcept nogil:
                     c, lane, c.draws[slot].trail + step - block, stop - step,
                     moves_before(c, lane) + step,
                 )
-                if rule != WL and (stop == rewind_at or stop == sites):
+                if has_decay(rule) and (stop == rewind_at or stop == sites):
                     rewind_clock(c, lane)
                 if stop == lane.refresh_at and stop < sites:
                     let_eta_fall(c, lane, stop)

@@ -17,7 +17,7 @@ cdef void follow_trail(
     if c.plan.counts_visits:
         for k in range(count):
             a.visits[trail[k]] += 1
-    if rule_of(c, lane) == WL:
+    if not has_decay(rule_of(c, lane)):
         return
     if extent.high - extent.low < count * PAGE:
         for k in range(extent.low // PAGE, extent.high // PAGE + 1):

@@ -82,9 +82,10 @@ SETTINGS = [
     (Model("potts", 12), Method("adam", gamma=0.99, schedule="samc", t0=500)),
     (Model("ising", 4, field=0.3), Method("momentum", schedule="flat", check_sweeps=100)),
     (Model("potts", 3, disorder_seed=1), Method("rmsprop", walkers=2, separation=2)),
-    (Model("ising", 6), Method("adadelta", window=(-20, 20))),
+    (Model("ising", 6), Method("adadelta", eta0=100, window=(-20, 20))),
 ]
-settings = pytest.mark.parametrize(("model", "method"), SETTINGS, ids=str)
+SAD = [(Model("potts", 5), Method("sad")), (Model("ising", 4, field=0.3), Method("sad", t_min=1))]
+settings = pytest.mark.parametrize(("model", "method"), SETTINGS + SAD, ids=str)
 
 
 @settings

@@ -25,6 +25,9 @@ def methods(form: options.Format = options.Form.table) -> None:
             text = f"{name} through the transient, then WL."
             handing = [name + HANDOVER_SUFFIX, "update", f"{parameters} handover", rule.eta0]
             rows.append([*handing, False, text, "wlbench"])
+    sad = rules.SAD_RULE
+    parameters = " ".join(sad.parameters)
+    rows.append([rules.SAD, "update", parameters, None, False, f"{sad.update}.", sad.source])
     parameters = " ".join(rules.DOS_PARAMETERS)
     rows.append([rules.DOS, "update", parameters, None, False, rules.DOS_DESCRIPTION, "wlbench"])
     for name, schedule in SCHEDULES.items():

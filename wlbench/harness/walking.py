@@ -57,7 +57,8 @@ class _Walk:
             began = time.thread_time()
             state = self.sampler.first_state(seed)
             # Leading a walker into its window is part of the walk.
-            run.tally = Tally(cpu_seconds=time.thread_time() - began if self.method.window else 0)
+            led_in = self.method.window or self.method.windows not in (None, 1)
+            run.tally = Tally(cpu_seconds=time.thread_time() - began if led_in else 0)
             self.sampler.load(lane, state)
         self.active[lane] = self.sampler.counters(lane)
 

@@ -9,6 +9,7 @@ from wlbench.report.drawing import MAX_PANELS, literal, panels
 from wlbench.report.leaderboard_ranks import COSTS, Race, entry_of
 from wlbench.report.parts import Picture, Results, Section, Table
 from wlbench.report.wording import TextTable, rounded
+from wlbench.study.programs import is_program_key
 
 _MEASURES = {"rms_error": "an rms error", "heat_error_median": "a median heat error"}
 _TEXT = (
@@ -30,7 +31,7 @@ def leaderboard(results: Results) -> Section | None:
     ):
         settings = own["method_settings"].unique()
         entries = len(set(map(entry_of, settings)))
-        if entries < (2 if any('"command": [' in text for text in settings) else 3):
+        if entries < (2 if any(map(is_program_key, settings)) else 3):
             continue
         for measure, words in _MEASURES.items():
             race = Race(own, results.snapshots, measure)

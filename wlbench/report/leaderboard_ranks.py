@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from wlbench.physics.models import Floats
 from wlbench.report.ratios import Sample, ratio_interval
+from wlbench.study.programs import is_program_key
 
 COSTS = ("sweeps", "cpu_seconds")
 TARGETS = [first * 10.0**power for power in range(2, -6, -1) for first in (3, 1)]
@@ -48,9 +49,7 @@ class Race:
 
     def __init__(self, runs: pd.DataFrame, snapshots: pd.DataFrame, measure: str) -> None:
         self.runs = runs.assign(entry=runs["method_settings"].map(entry_of))
-        is_program = runs.set_index("run_id")["method_settings"].str.contains(
-            '"command": [', regex=False
-        )
+        is_program = runs.set_index("run_id")["method_settings"].map(is_program_key)
         snapshots = snapshots[snapshots["run_id"].isin(runs["run_id"])]
         # A program's errors cover only the levels in its file, which would flatter a partial one.
         partial = snapshots["run_id"].map(is_program) & (snapshots["levels_unvisited"] > 0)

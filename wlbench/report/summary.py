@@ -9,6 +9,7 @@ from wlbench.physics.measures import group_heat_errors
 from wlbench.report.ratios import COSTS, with_ratios
 from wlbench.store.database import Database, heat_rows
 from wlbench.store.tables import SEVERAL
+from wlbench.study.programs import is_program_key
 
 _LABELS = ["study", "model", "size", "q", "method", "eta0", "model_label", "method_label"]
 _RUNS = """
@@ -63,7 +64,7 @@ def summarize(database: Database, study: str | None = None) -> pd.DataFrame:
     errors = database._of_study(_ERRORS, study)
     runs = database.query(_RUNS, {"study": study})
     groups = database.query(_GROUPS, {"study": study}).set_index("group_id")
-    is_program = groups["eta0"].isna()
+    is_program = groups["method_settings"].map(is_program_key)
     walks = runs[(runs["sweeps"] > 0) & ~runs["group_id"].map(is_program).astype(bool)]
     parts = [_progress(runs), equilibration_costs(walks), _errors(errors, groups["true_heat"])]
     summary = groups.drop(columns="true_heat").join(parts[0], how="inner")

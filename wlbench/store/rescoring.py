@@ -12,14 +12,14 @@ from wlbench.progress import Progress
 from wlbench.references import Reference, find_reference, why_no_reference
 from wlbench.store import tables as t
 from wlbench.store.writer import columns_of
+from wlbench.study.programs import is_program_key
 from wlbench.walk.methods import Method
 from wlbench.walk.records import Estimate
 
 
 def stored_method(key: str) -> Method | None:
     """None stands for an outside program."""
-    settings = json.loads(key)
-    return None if "command" in settings else Method(**settings)
+    return None if is_program_key(key) else Method(**json.loads(key))
 
 
 def stored_models(connection: Connection) -> list[Model]:

@@ -52,6 +52,11 @@ class Program:
         return self.name
 
 
+def is_program_key(key: str) -> bool:
+    """Whether a method's stored settings are an outside program's."""
+    return "command" in json.loads(key)
+
+
 def read_program(keys: object, folder: Path) -> Program:
     """A program from the keys of a [[program]] table."""
     if not isinstance(keys, Mapping):

@@ -12,12 +12,13 @@ from wlbench import _walk
 from wlbench.errors import InputError, WlbenchError
 from wlbench.packing import Arrays, DamagedError
 from wlbench.physics.models import Ints, Model
-from wlbench.walk import plan, streams
+from wlbench.walk import plan, sad, streams
 from wlbench.walk.methods import Method
 from wlbench.walk.records import Counters, Estimate, State
 
 WIDTH = _walk.MAX_WIDTH
 _LEVEL, _SEEN, _WALL = (_walk.FLAGS[name] for name in ("level", "seen", "wall"))
+_OF_INTEREST = _walk.FLAGS["of_interest"]
 _PER_LEVEL = ("settled", "flags", "tail", "first", "second", "visits")
 _LEAD_IN_STEPS = 2 * 10**9
 
@@ -114,7 +115,7 @@ class Engine:
 
     def save(self, lane: int) -> State:
         """A copy of the walk in a lane. An array that is all 0 is left out."""
-        own, cells = self._arrays, self._level_cells(lane)
+        own, cells = self._arrays, self._level_cells(lane, _LEVEL | _OF_INTEREST)
         per_level = {name: own[name][lane, cells] for name in _PER_LEVEL}
         arrays = {
             "spins": own["spins"][lane, :, 1:-1, 1:-1].clip(min=0).astype(np.uint8),
@@ -149,6 +150,12 @@ class Engine:
         own, cells = self._arrays, self._level_cells(lane)
         whole = own["settled"][lane, cells] - own["tail"][lane, cells].astype(np.int64)
         u = np.ldexp(whole, -self.counters(lane).scale)
+        if self.method.t_min:
+            inside, visits = (
+                own["flags"][lane, cells] & _OF_INTEREST > 0,
+                own["visits"][lane, cells],
+            )
+            u = sad.beyond_range(u, cells, visits, inside, self._plan["cell_over_t_min"])
         return Estimate(cells * self._stride, u, own["flags"][lane, cells] & _SEEN > 0)
 
     def walker(self, lane: int) -> tuple[NDArray[np.int8], int]:
@@ -168,9 +175,9 @@ class Engine:
         wholes = (int(own["settled"][lane, cell]) - int(own["tail"][lane, cell]) for cell in cells)
         return [math.ldexp(whole, -scale) for whole in wholes]
 
-    def _level_cells(self, lane: int) -> Ints:
+    def _level_cells(self, lane: int, flags: int = _LEVEL) -> Ints:
         self._kernel.update_flags(lane)
-        return np.flatnonzero(self._arrays["flags"][lane] & _LEVEL)
+        return np.flatnonzero(self._arrays["flags"][lane] & flags)
 
     def _bins_of(self, lattices: NDArray[np.uint8]) -> Ints:
         return np.array([self.model.hamiltonian.bin_of(lattice) for lattice in lattices])

@@ -13,10 +13,12 @@ from wlbench import checks
 from wlbench.errors import InputError, choose
 from wlbench.walk.rules import (
     DOS,
-    DOS_PARAMETERS,
     HANDOVER_SUFFIX,
     METHOD_NAMES,
+    OWN_PARAMETERS,
     RULES,
+    SAD,
+    SAD_RULE,
     SCHEDULES,
     Decays,
     Rule,
@@ -40,7 +42,7 @@ _UNSAID = {
     "windows": 1,
     "estimator": "u",
 }
-_DEFAULTS = {"beta": 0.9, "gamma": 0.9, "flatness": 0.8, "handover": 1}
+_DEFAULTS = {"beta": 0.9, "gamma": 0.9, "flatness": 0.8, "handover": 1, "t_min": 0.4}
 _ALWAYS = ("eta0", "schedule", "walkers", "separation", "window", "start", "windows", "estimator")
 
 
@@ -63,6 +65,7 @@ class Method:
         flatness: the share of the mean count that the "flat" schedule needs at every level.
         t0: the updates for which "samc" holds η at 1. The default grows with the levels.
         final_eta: the run ends once η is below this.
+        t_min: the lowest temperature of interest to "sad", 0.4 by default.
         walkers: the walkers that share one u.
         separation: each walker's trial moves per update.
         window: the lowest and highest energy to walk between.
@@ -83,6 +86,7 @@ class Method:
     flatness: float | None = None
     t0: float | None = None
     final_eta: float | None = None
+    t_min: float | None = None
     walkers: int | None = None
     separation: int | None = None
     window: tuple[float, float] | None = None
@@ -104,8 +108,8 @@ class Method:
             elif key in usable:
                 values[key] = check(key, values[key])
             else:
-                where = DOS if self.name == DOS else f"{self.name}, {self.schedule} schedule"
-                raise InputError(f"{key} does not apply to {where}")
+                schedule = "" if self.name in OWN_PARAMETERS else f", {self.schedule} schedule"
+                raise InputError(f"{key} does not apply to {self.name}{schedule}")
         self._check_together()
 
     def _check_together(self) -> None:
@@ -126,7 +130,7 @@ class Method:
 
     @property
     def rule(self) -> Rule:
-        return RULES[self.rule_name]
+        return SAD_RULE if self.name == SAD else RULES[self.rule_name]
 
     @property
     def decays(self) -> Decays:
@@ -158,8 +162,8 @@ PARAMETERS = tuple(field.name for field in dataclasses.fields(Method))[1:]
 
 def schedule_of(name: str, schedule: str | None) -> str:
     """The schedule that method `name` runs with, if it is asked to run with `schedule`."""
-    if name == DOS and schedule not in (None, _UNSAID["schedule"]):
-        raise InputError(f"schedule does not apply to {DOS}")
+    if name in OWN_PARAMETERS and schedule not in (None, _UNSAID["schedule"]):
+        raise InputError(f"schedule does not apply to {name}")
     only = RULES[name].schedule if name in RULES else None
     chosen = choose("schedule", (only or "paper") if schedule is None else schedule, SCHEDULES)
     if only and chosen != only:
@@ -169,8 +173,8 @@ def schedule_of(name: str, schedule: str | None) -> str:
 
 def parameters_of(name: str, schedule: str | None) -> set[str]:
     """The parameters that apply to a method."""
-    if name == DOS:
-        return set(DOS_PARAMETERS)
+    if name in OWN_PARAMETERS:
+        return set(OWN_PARAMETERS[name])
     rule = RULES[name.removesuffix(HANDOVER_SUFFIX)]
     usable = {*_ALWAYS, *rule.parameters, *SCHEDULES[schedule_of(name, schedule)].parameters}
     return usable if name in RULES else usable | {"handover"}
@@ -211,6 +215,13 @@ def _flatness(what: str, given: object) -> float:
     return value
 
 
+def _t_min(what: str, given: object) -> float:
+    value = checks.real(what, given)
+    if value < 1e-3:
+        raise InputError(f"{what} must be a temperature of at least 0.001, not {given}")
+    return value
+
+
 def _window(what: str, given: Any) -> tuple[float, float]:
     ends = given.split(":") if isinstance(given, str) else given
     if not hasattr(ends, "__len__") or len(ends) != 2:
@@ -248,6 +259,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "flatness": _flatness,
     "t0": lambda what, given: checks.positive(what, given, 1e18),
     "final_eta": _final_eta,
+    "t_min": _t_min,
     "walkers": lambda what, given: checks.whole(what, given, 1, MAX_WALKERS),
     "separation": lambda what, given: checks.whole(what, given, 1, 10**6),
     "window": _window,

@@ -10,12 +10,13 @@ from wlbench import _walk, checks
 from wlbench.errors import InputError
 from wlbench.physics.models import Ints, Model
 from wlbench.walk.methods import Method
-from wlbench.walk.rules import DOS
+from wlbench.walk.rules import DOS, OWN_PARAMETERS
 
 MAX_SPINS = 2**26
 MAX_COUNTS = 2**22  # in one table of the transition-matrix estimator
 MAX_DOS_SIZE = 256  # and twice that where g(E) = g(-E)
-SAMC_T0_PER_LEVEL = 100
+# SAMC adds only t0 ln t to u in all, so t0 must grow with both the levels and their entropy.
+SAMC_T0_PER_LEVEL_AND_NAT = 1 / 6
 
 # The kernel divides by powers of the decays. A decay below this is 0 to a float's precision.
 _LEAST_DECAY = 1e-16
@@ -80,6 +81,7 @@ def check_fit(model: Model, method: Method) -> None:
                 f"{DOS} takes a size of at most {MAX_DOS_SIZE}, or an even one of at most "
                 f"{2 * MAX_DOS_SIZE} for uniform Ising, not {model.size}"
             )
+    if method.name in OWN_PARAMETERS:
         return
     if (method.walkers or 1) * model.sites > MAX_SPINS:
         most = MAX_SPINS // model.sites
@@ -132,7 +134,8 @@ def kernel_plan(model: Model, method: Method, count_visits: bool) -> dict[str, A
     gamma = max(method.gamma or 0.0, _LEAST_DECAY)
     levels = known_levels(model, method)
     low, high = window_bins(model, method)
-    return {
+    count = high - low + 1 if levels is None else levels.size
+    plan = {
         "model": _walk.MODELS[model.name if model.uniform else "general"],
         "rule": _walk.RULES[method.rule_name],
         "schedule": _walk.SCHEDULES[str(method.schedule)],
@@ -146,7 +149,7 @@ def kernel_plan(model: Model, method: Method, count_visits: bool) -> dict[str, A
         "eta0": method.eta0,
         "final_eta": method.final_eta or 0.0,
         "flatness": method.flatness or 0.0,
-        "t0": method.t0 or SAMC_T0_PER_LEVEL * (high - low + 1 if levels is None else levels.size),
+        "t0": method.t0 or SAMC_T0_PER_LEVEL_AND_NAT * count * model.log_states,
         "beta": method.beta or 0.0,
         "gamma": gamma,
         "first_decay": first,
@@ -155,6 +158,23 @@ def kernel_plan(model: Model, method: Method, count_visits: bool) -> dict[str, A
         "largest_step": decays.largest_step,
         "first_holds_eta": method.rule.first_holds_eta,
         "counts_visits": count_visits or method.schedule == "flat",
+        "cell_over_t_min": 0.0,
+    }
+    return plan | _sad_plan(model, method.t_min) if method.t_min else plan
+
+
+def _sad_plan(model: Model, t_min: float) -> dict[str, Any]:
+    """SAD sets η and counts visits itself. Below its range u falls at once, by up to ΔE / T_min."""
+    slope = float(model.hamiltonian.spacing) * bins_per_cell(model) / t_min
+    return {
+        "schedule": _walk.SCHEDULES["constant"],
+        "eta0": 1.0,
+        "walkers": 1,
+        "separation": 1,
+        "check_sweeps": 1000,
+        "counts_visits": False,
+        "cell_over_t_min": slope,
+        "largest_step": 1 + 2 * slope * model.hamiltonian.bins / (1000 * model.sites),
     }
 
 

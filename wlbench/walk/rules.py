@@ -80,7 +80,7 @@ RULES = {
     "adagrad": Rule(
         "G += 1_n²; u += η 1_n / √G",
         f"named in {_PAPER}",
-        10.0,
+        1.0,
         (),
         lambda beta, gamma: Decays(first=1.0),
         schedule="constant",
@@ -88,7 +88,7 @@ RULES = {
     "adadelta": Rule(
         "G = γ G + (1-γ) 1_n²; d = 1_n √(D + δ) / √(G + δ); D = γ D + (1-γ) d²; u += η d",
         f"named in {_PAPER}",
-        100.0,
+        10.0,
         ("gamma",),
         # D grows by at most δ a step, and no run is long enough to reach this bound.
         lambda beta, gamma: Decays(gamma, gamma, largest_step=2**12 * (1 - gamma) ** -0.5),
@@ -105,7 +105,20 @@ DOS_DESCRIPTION = (
     "the transition-matrix estimator. With couplings or a field, it is wl."
 )
 
-METHOD_NAMES = [*RULE_NAMES, DOS]
+SAD = "sad"
+SAD_RULE = Rule(
+    "u += η at the walker's level, with an η that it sets itself, between the energies of T = "
+    "t_min and T = ∞. It seldom reaches levels beyond those, so judge it by its heat error",
+    "Pommerenck, Simpson, Perlin and Roundy (2019)",
+    1.0,
+    ("t_min", "start"),
+    lambda beta, gamma: Decays(),
+)
+
+OWN_PARAMETERS = {DOS: DOS_PARAMETERS, SAD: SAD_RULE.parameters}
+"""The methods that take no η0 and no schedule, with all that they do take."""
+
+METHOD_NAMES = [*RULE_NAMES, *OWN_PARAMETERS]
 
 LEVELS_OFF = (
     "Its error levels off instead of falling to 0: a visit adds less to a level where the walker "

@@ -12,7 +12,7 @@ from wlbench.walk.engine import Engine
 from wlbench.walk.methods import Method
 from wlbench.walk.pack_sampler import PackSampler
 from wlbench.walk.records import Counters, Estimate, State
-from wlbench.walk.rules import DOS
+from wlbench.walk.rules import DOS, SAD
 
 
 class Sampler(Protocol):
@@ -44,6 +44,6 @@ def make_sampler(model: Model, method: Method, lanes: int) -> Sampler:
         if model.uniform:
             return PackSampler(model, method)
         method = Method("wl", start=method.start)
-    if (method.windows, method.estimator) == (1, "u"):
+    if method.name == SAD or (method.windows, method.estimator) == (1, "u"):
         return Engine(model, method, lanes)
     return Composite(model, method, lanes)

@@ -1,0 +1,1 @@
+"""Estimated references that come with wlbench."""
