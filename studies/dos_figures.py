@@ -63,17 +63,15 @@ def coverage(results: Sequence[DosResult]) -> str:
     return f"{len(good)} of {len(results)} converged; covered: {shares}"
 
 
-def compare(
-    model: Model, sweeps: int, *variants: tuple[str | None, bool], few: bool = False
-) -> None:
+def compare(model: Model, sweeps: int, *variants: tuple[str | None, bool]) -> None:
     """`dos` against the paper's best at equal CPU time. A variant is a start and a symmetry."""
-    baseline, seconds = study(model, Method("awl", eta0=0.05), sweeps, 1 if few else 3)
+    baseline, seconds = study(model, Method("awl", eta0=0.05), sweeps)
     print(f"{model}, {seconds:.1f} s: median heat error, worst heat error, rms error")
     print("  awl", baseline.round(5))
     for start, mirror in [(None, True), *variants]:
         teams = (
             PackTeam(model, np.random.SeedSequence(seed), 1, 0, start=start, mirror=mirror)
-            for seed in SEEDS[: 3 if few else None]
+            for seed in SEEDS
         )
         results = [spend(model, team, seconds, math.inf, "") for team in teams]
         errors = medians(model, [result.log_g for result in results])
@@ -85,16 +83,20 @@ def compare(
         )
 
 
+def many_seeds(*cases: tuple[Model, int, int]) -> None:
+    for model, sweeps, seeds in cases:
+        results = [dos(model, sweeps=sweeps, seed=101 + n, jobs=1) for n in range(seeds)]
+        seconds = np.mean([result.cpu_seconds for result in results])
+        print(f"{model}, {sweeps:,} sweeps, {seconds:.1f} s: {coverage(results)}")
+
+
 def small_coverage() -> None:
-    for model, sweeps, seeds in [
+    many_seeds(
         (Model("ising", 32), 1_500_000, 50),
         (Model("potts", 5), 1_000_000, 100),
         (Model("potts", 16), 1_500_000, 50),
-        (Model("ising", 8, field=1), 500_000, 40),
         (Model("ising", 6, disorder_seed=1), 800_000, 40),
-    ]:
-        results = [dos(model, sweeps=sweeps, seed=101 + n, jobs=1) for n in range(seeds)]
-        print(f"{model}, {sweeps:,} sweeps: {coverage(results)}")
+    )
 
 
 def shipped_references() -> None:
@@ -118,8 +120,11 @@ FIGURES: dict[str, Callable[[], None]] = {
     "ising80": lambda: compare(Model("ising", 80), 200_000, (None, False)),
     "potts32": lambda: compare(Model("potts", 32), 1_000_000, ("random", True)),
     "coverage": small_coverage,
+    "coverage-field": lambda: many_seeds((Model("ising", 8, field=1), 500_000, 200)),
+    "coverage-ising80": lambda: many_seeds((Model("ising", 80), 3_000_000, 30)),
+    "coverage-potts32": lambda: many_seeds((Model("potts", 32), 12_000_000, 30)),
     "ising32": lambda: compare(Model("ising", 32), 200_000),
-    "ising128": lambda: compare(Model("ising", 128), 200_000, few=True),
+    "ising128": lambda: compare(Model("ising", 128), 200_000),
     "references": shipped_references,
 }
 

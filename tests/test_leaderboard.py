@@ -79,3 +79,13 @@ def test_the_default_target_is_the_tightest_that_a_third_always_reach():
 def test_an_entry_keeps_what_is_not_tuned():
     settings = {"name": "awl", "eta0": 1, "beta": 0.5, "schedule": "samc", "t0": 9, "walkers": 2}
     assert entry_of(json.dumps(settings)) == "awl schedule=samc walkers=2"
+
+
+def test_a_wide_interval_does_not_lift_an_entry_above_a_cheaper_one():
+    paces = {"a": [10, 11, 10, 11], "b": [20, 21, 20, 21], "c": [2, 2, 2, 200]}
+    standings = race([({"name": name}, 1, own) for name, own in paces.items()]).standings(0.1)
+    assert dict(zip(standings["entry"], standings["sweeps_rank"], strict=True)) == {
+        "a": 1,
+        "b": 2,
+        "c": 2,
+    }

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from wlbench.report.drawing import MAX_PANELS, literal, panels
 from wlbench.report.leaderboard_ranks import COSTS, Race, entry_of
@@ -90,6 +91,8 @@ def _picture(drawn: dict[str, pd.DataFrame]) -> Picture:
                 ax.plot(mean, place, "o", color="C0")
         ax.set_yticks(range(len(shown)), [literal(entry) for entry in shown["entry"]])
         ax.set(xscale="log", xlabel="CPU seconds", ylim=(len(shown) - 0.4, -0.6))
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        ax.xaxis.set_major_formatter("{x:g}")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
     caption = "CPU time to reach the target, with 95% intervals. An arrow is a lower bound."
     return Picture("leaderboard", caption, figure)

@@ -2,7 +2,6 @@
 
 import json
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,17 @@ from wlbench.study.programs import is_program_key
 
 COSTS = ("sweeps", "cpu_seconds")
 TARGETS = [first * 10.0**power for power in range(2, -6, -1) for first in (3, 1)]
-_TUNED = ("eta0", "beta", "gamma", "handover", "t0", "flatness", "check_sweeps", "final_eta")
+_TUNED = (
+    "eta0",
+    "beta",
+    "gamma",
+    "handover",
+    "t0",
+    "flatness",
+    "t_min",
+    "check_sweeps",
+    "final_eta",
+)
 
 
 def entry_of(method_settings: str) -> str:
@@ -70,12 +79,8 @@ class Race:
         runs[list(COSTS)] = np.array([costs for costs, _ in reached])
         rows = [_standing(own) for _, own in runs.groupby("entry", sort=False)]
         for cost in COSTS:
-            for row, rank in zip(rows, _ranks(rows, cost), strict=True):
-                row[f"{cost}_rank"] = rank
-        frame = pd.DataFrame(rows).assign(target=target)
-        order = frame.assign(open=frame["censored"] > 0)
-        by = ["cpu_seconds_rank", "open", "cpu_seconds_mean"]
-        return frame.loc[order.sort_values(by).index].reset_index(drop=True)
+            _rank(rows, cost)
+        return pd.DataFrame(rows).assign(target=target)
 
 
 def _standing(runs: pd.DataFrame) -> dict[str, Any]:
@@ -107,16 +112,23 @@ def _standing(runs: pd.DataFrame) -> dict[str, Any]:
     return row
 
 
-def _ranks(rows: list[dict[str, Any]], cost: str) -> Iterator[int]:
-    """One more than the entries that are surely cheaper. One with censored runs beats none.
+def _rank(rows: list[dict[str, Any]], cost: str) -> None:
+    """Sort by mean cost, and rank each entry one behind those that are surely cheaper.
 
-    An entry that never got there may have stopped early, and comes after all that always did.
+    An entry with censored runs beats none. One that never got there may have stopped early, so it
+    comes last. None ranks ahead of a cheaper one merely because its interval is wider.
     """
 
     def sample(row: dict[str, Any]) -> Sample:
         return row[f"{cost}_mean"], row[f"{cost}_sd"], row["runs"]
 
-    finishers = [row for row in rows if not row["censored"]]
+    def never(row: dict[str, Any]) -> bool:
+        return bool(row["censored"] == row["runs"])
+
+    rows.sort(key=lambda row: (never(row), row[f"{cost}_mean"]))
+    finishers = [sample(row) for row in rows if not row["censored"]]
+    risk = 0.05 / max(1, len(rows) - 1)  # Bonferroni's: each entry meets all the others
+    rank = 1
     for row in rows:
-        never = row["censored"] == row["runs"]
-        yield 1 + sum(never or ratio_interval(sample(row), sample(f))[1] > 1 for f in finishers)
+        ahead = sum(never(row) or ratio_interval(sample(row), f, risk)[1] > 1 for f in finishers)
+        row[f"{cost}_rank"] = rank = max(rank, 1 + ahead)

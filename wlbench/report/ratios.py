@@ -15,7 +15,7 @@ Sample = tuple[float, float, int]
 """A mean, a standard deviation and a count."""
 
 
-def ratio_interval(top: Sample, bottom: Sample) -> tuple[float, float, float]:
+def ratio_interval(top: Sample, bottom: Sample, risk: float = 0.05) -> tuple[float, float, float]:
     """The ratio of two independent means, and Welch's interval for the logarithm of that."""
     if not (top[0] > 0 and bottom[0] > 0):
         return math.nan, math.nan, math.nan
@@ -27,7 +27,7 @@ def ratio_interval(top: Sample, bottom: Sample) -> tuple[float, float, float]:
     if not variance:
         return ratio, math.nan, math.nan  # a few tied counts do not show that there is no spread
     freedom = variance**2 / sum(part**2 / degrees for part, degrees in parts)
-    factor = math.exp(float(stdtrit(freedom, 0.975)) * math.sqrt(variance))
+    factor = math.exp(float(stdtrit(freedom, 1 - risk / 2)) * math.sqrt(variance))
     return ratio, ratio / factor, ratio * factor
 
 
