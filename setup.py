@@ -5,7 +5,6 @@ WLBENCH_CHECKED=1 builds with bounds checks and the address and undefined-behavi
 
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -28,13 +27,10 @@ def record_commit() -> None:
 
 def kernel(name: str, *includes: str) -> Extension:
     sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
-    if sys.platform == "win32":
-        flags, inline = ["/O2", "/fp:precise", "/utf-8"], "__forceinline"
-    else:
-        # Fused multiply-adds would make a run's bits depend on the processor.
-        flags = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
-        flags += ["-O1", "-g1", *sanitizers] if CHECKED else ["-O3", "-g0"]
-        inline = "inline" if CHECKED else "inline __attribute__((always_inline))"
+    # Fused multiply-adds would make a run's bits depend on the processor.
+    flags = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
+    flags += ["-O1", "-g1", *sanitizers] if CHECKED else ["-O3", "-g0"]
+    inline = "inline" if CHECKED else "inline __attribute__((always_inline))"
     return Extension(
         f"wlbench.{name}",
         [f"pyx/{name}.pyx"],

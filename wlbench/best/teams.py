@@ -15,7 +15,7 @@ from wlbench.walk.pack import WALKERS, Pack, counts_of, fit_of, retune
 from wlbench.walk.rules import DOS
 from wlbench.walk.samplers import make_sampler
 
-CROSSINGS = 2  # of the whole range, for each walker, before its error bars can be trusted
+CROSSINGS = 3  # of the whole range, for each walker, before its error bars can be trusted
 RUNS = 8
 
 _GROUPS = 32
