@@ -37,7 +37,7 @@ cdef bint end_sweep(const Context* c, Lane* lane) noexcept nogil:
         let_eta_fall(c, lane, 0)
     if c.plan.rule == SAD:
         counters.eta = sad_eta(&lane.sad)
-    if counters.eta < c.plan.final_eta:
+    if counters.eta < c.plan.final_eta and not counters.finished:
         counters.finished = lane.noteworthy = True
     if counters.sweeps % RESCALE_SWEEPS == 0 or counters.halvings > halvings:
         return rescale(c, lane, highest_eta(c, lane))

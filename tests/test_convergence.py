@@ -46,7 +46,10 @@ def bias_in_standard_errors(by_replicate):
 def assert_converges(model, method, sweeps):
     early, late = residuals(model, method, [sweeps // 10, sweeps])
     assert bias_in_standard_errors(late) < MOST_STANDARD_ERRORS
-    assert rms(late) < rms(early) * 0.6  # 0.32 is expected; no progress would give 1
+    # The error goes as the root of the step, which falls as 1/t, or for AdaGrad as 1/√t. The bound
+    # lies halfway to no progress, on a logarithmic scale.
+    expected = 10**-0.25 if method.name == "adagrad" else 10**-0.5
+    assert rms(late) < rms(early) * expected**0.5
 
 
 CONVERGING = [
