@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that help is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -62,6 +63,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    # Imports and rows make many objects and no garbage, so collect less often.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="wlbench")
     except (WlbenchError, OSError) as error:

@@ -13,6 +13,7 @@ TEMPERATURES: Floats = np.arange(4, 81) / 10
 
 # exp() of anything lower underflows, slowly.
 _NEGLIGIBLE = -690.0
+_DEPTH = 80.0  # A level so far below the second likeliest, in ln P, changes no average.
 _AT_ONCE = 15_000  # levels times temperatures: larger arrays are slow to allocate
 
 
@@ -50,14 +51,14 @@ def energy_distribution(energy: ArrayLike, log_g: ArrayLike, temperature: float)
     energy, log_g, temperatures = _checked(energy, log_g, temperature)
     if temperatures.size != 1:
         raise InputError("P(E) takes one temperature")
-    kept, p, _, _ = _weights(energy, log_g, temperatures)
+    kept, p, _, _ = _weights(energy, log_g, temperatures, np.inf)
     everywhere = np.zeros(energy.size)
     everywhere[kept] = p[0]
     return everywhere
 
 
 def _averages(energy: Floats, log_g: Floats, temperatures: Floats) -> Floats:
-    kept, p, peak, log_rest = _weights(energy, log_g, temperatures)
+    kept, p, peak, log_rest = _weights(energy, log_g, temperatures, _DEPTH)
     # Moments about the likeliest level keep their digits where raw moments would cancel.
     excess = energy[kept] - energy[peak, None]
     mean = (p * excess).sum(axis=1)
@@ -68,12 +69,16 @@ def _averages(energy: Floats, log_g: Floats, temperatures: Floats) -> Floats:
 
 
 def _weights(
-    energy: Floats, log_g: Floats, temperatures: Floats
+    energy: Floats, log_g: Floats, temperatures: Floats, depth: float
 ) -> tuple[Ints, Floats, Ints, Floats]:
     """The levels that matter; then for each temperature their P, the likeliest, and its -ln P."""
     exponent = log_g - energy / temperatures[:, None]
     rows, peak = np.arange(temperatures.size), exponent.argmax(axis=1)
-    kept = np.flatnonzero((exponent >= exponent[rows, peak, None] + _NEGLIGIBLE).any(axis=0))
+    top = exponent[rows, peak]
+    exponent[rows, peak] = -np.inf
+    floor = np.maximum(exponent.max(axis=1) - depth, top + _NEGLIGIBLE)
+    exponent[rows, peak] = top
+    kept = np.flatnonzero((exponent >= floor[:, None]).any(axis=0))
     excess = energy[kept] - energy[peak, None]
     relative = log_g[kept] - log_g[peak, None] - excess / temperatures[:, None]
     weight = np.exp(relative.clip(min=_NEGLIGIBLE)) * (relative > _NEGLIGIBLE)

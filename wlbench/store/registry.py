@@ -42,16 +42,19 @@ def register(connection: Connection, study: Study, shard: Shard) -> dict[Group, 
     stored = stored_runs(connection, study.name)
 
     wanted = [(ids[group], number, budget) for group, number, budget in runs_of(study, shard)]
-    new, changed = [], []
+    new, changed, unserved = [], [], []
     for group_id, replicate, budget in wanted:
         row = stored.get((group_id, replicate))
+        if row is not None and budget.snapshots:
+            _refuse_passed_snapshots(connection, study, row, budget)
+        if row is not None and is_served(row, budget):
+            continue
+        unserved.append((group_id, replicate))
         if row is None:
             blank = {"group_id": group_id, "replicate": replicate, "restarts": 0, **vars(Tally())}
             new.append(blank | _budget_columns(budget))
         else:
-            _refuse_passed_snapshots(connection, study, row, budget)
-            if not is_served(row, budget):
-                changed.append({"which": row.id, **_budget_columns(_extended(row, budget))})
+            changed.append({"which": row.id, **_budget_columns(_extended(row, budget))})
     # No other coordinator can be at work, so a run marked as running was interrupted.
     connection.execute(t.run.update().filter_by(status="running").values(status="pending"))
     if new:
@@ -59,14 +62,13 @@ def register(connection: Connection, study: Study, shard: Shard) -> dict[Group, 
     if changed:
         connection.execute(t.run.update().where(t.run.c.id == bindparam("which")), changed)
 
-    stored = stored_runs(connection, study.name) if new or changed else stored
+    stored = stored_runs(connection, study.name) if unserved else stored
     groups = {number: group for group, number in ids.items()}
     left: dict[Group, list[Run]] = {}
-    for group_id, replicate, _ in wanted:
-        if (row := stored[group_id, replicate]).status != "done":
-            tally = Tally(**{field.name: getattr(row, field.name) for field in fields(Tally)})
-            run = Run(row.id, replicate, budget_of(row), tally)
-            left.setdefault(groups[group_id], []).append(run)
+    for group_id, replicate in unserved:
+        row = stored[group_id, replicate]
+        tally = Tally(**{field.name: getattr(row, field.name) for field in fields(Tally)})
+        left.setdefault(groups[group_id], []).append(Run(row.id, replicate, budget_of(row), tally))
     return left
 
 
