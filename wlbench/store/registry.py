@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from dataclasses import fields, replace
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, bindparam, select
+from sqlalchemy import Connection, Row, Table, select
 
 from wlbench.errors import InputError
 from wlbench.harness.records import Run, Tally
 from wlbench.physics.models import Model
 from wlbench.store import tables as t
+from wlbench.store.writer import ONE_RUN, check_in
 from wlbench.study.budget import Budget
 from wlbench.study.programs import Program
 from wlbench.study.studies import Group, Shard, Study, groups_of, runs_of
@@ -41,34 +42,33 @@ def register(connection: Connection, study: Study, shard: Shard) -> dict[Group, 
     ids = {group: _group_id(connection, own, group) for group in groups_of(study)}
     stored = stored_runs(connection, study.name)
 
-    wanted = [(ids[group], number, budget) for group, number, budget in runs_of(study, shard)]
     new, changed, unserved = [], [], []
-    for group_id, replicate, budget in wanted:
+    for group, replicate, budget in runs_of(study, shard):
+        group_id = ids[group]
         row = stored.get((group_id, replicate))
         if row is not None and budget.snapshots:
             _refuse_passed_snapshots(connection, study, row, budget)
         if row is not None and is_served(row, budget):
             continue
-        unserved.append((group_id, replicate))
+        unserved.append((group, replicate))
         if row is None:
             blank = {"group_id": group_id, "replicate": replicate, "restarts": 0, **vars(Tally())}
             new.append(blank | _budget_columns(budget))
         else:
             changed.append({"which": row.id, **_budget_columns(_extended(row, budget))})
     # No other coordinator can be at work, so a run marked as running was interrupted.
-    connection.execute(t.run.update().filter_by(status="running").values(status="pending"))
+    check_in(connection)
     if new:
         connection.execute(t.run.insert(), new)
     if changed:
-        connection.execute(t.run.update().where(t.run.c.id == bindparam("which")), changed)
+        connection.execute(ONE_RUN, changed)
 
     stored = stored_runs(connection, study.name) if unserved else stored
-    groups = {number: group for group, number in ids.items()}
     left: dict[Group, list[Run]] = {}
-    for group_id, replicate in unserved:
-        row = stored[group_id, replicate]
+    for group, replicate in unserved:
+        row = stored[ids[group], replicate]
         tally = Tally(**{field.name: getattr(row, field.name) for field in fields(Tally)})
-        left.setdefault(groups[group_id], []).append(Run(row.id, replicate, budget_of(row), tally))
+        left.setdefault(group, []).append(Run(row.id, replicate, budget_of(row), tally))
     return left
 
 

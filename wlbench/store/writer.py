@@ -9,7 +9,7 @@ from wlbench.errors import WlbenchError
 from wlbench.harness.records import Outcome, Run
 from wlbench.store import tables as t
 
-_ONE_RUN = t.run.update().where(t.run.c.id == bindparam("which"))
+ONE_RUN = t.run.update().where(t.run.c.id == bindparam("which"))
 
 
 def check_out(connection: Connection, runs: Sequence[Run]) -> None:
@@ -39,7 +39,7 @@ def record(connection: Connection, before: Sequence[Run], outcomes: Sequence[Out
             raise WlbenchError("another wlbench has written to this database: stopping this one")
         if outcome.error is not None:
             failure = {"which": run.id, "status": "failed", "error": outcome.error}
-            connection.execute(_ONE_RUN, failure)
+            connection.execute(ONE_RUN, failure)
             continue
         if outcome.restarted:
             forget(connection, run.id, t.OF_RUN)
@@ -56,7 +56,7 @@ def record(connection: Connection, before: Sequence[Run], outcomes: Sequence[Out
         for table in t.snapshot, t.estimate:
             children[table] += [own | columns_of(table, values) for values in outcome.snapshots]
     if updates:
-        connection.execute(_ONE_RUN, updates)
+        connection.execute(ONE_RUN, updates)
     for table, new in children.items():
         if new:
             statement = table.insert()
