@@ -1,5 +1,7 @@
 """The presets hold the paper's settings, and scale down."""
 
+from pathlib import Path
+
 import pytest
 
 from wlbench import Study
@@ -29,6 +31,15 @@ def test_paper_is_exactly_its_items_with_each_run_once():
             merged[run] = merged.get(run, budget) | budget
     assert budgets("paper") == merged
     assert len(merged) == 3600
+
+
+def test_the_published_reproduction_is_a_part_of_paper():
+    whole, part = budgets("paper"), budgets(Path(__file__).parents[1] / "studies/reproduction.toml")
+    assert len(part) == (50 + 5) * (6 * 4 + 2)
+    for run, budget in part.items():
+        assert budget.max_sweeps == whole[run].max_sweeps
+        if "L=80" in run[0]:
+            assert budget.min_sweeps == whole[run].min_sweeps
 
 
 def test_table_one_has_the_papers_snapshots():
