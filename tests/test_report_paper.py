@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 
 from wlbench import Database, Study, run_study
+from wlbench.physics.measures import heat_errors
 from wlbench.physics.thermodynamics import TEMPERATURES
-from wlbench.report import bias, convergence, equilibrations, paper, tuning
-from wlbench.report.bootstrap import DRAWS, interval, resampled_means
+from wlbench.report import bias, convergence, equilibrations, table_one, transient, tuning
+from wlbench.report.bootstrap import DRAWS, error_interval, interval, resampled_means
 from wlbench.report.parts import Results
 
 
@@ -43,42 +44,109 @@ def test_the_bootstrap_gives_a_normal_mean_students_interval():
 
 
 def test_table_one_agrees_with_the_summary_and_keeps_the_papers_values_to_its_size(small_paper):
-    table = paper.table_one(small_paper).tables[0].data
+    table = table_one.table_one(small_paper).tables[0].data
     assert len(table) == 12
     assert table["median_published"].isna().all()
     last = table.query("sweeps == 200_000").merge(small_paper.summary, on="method_label")
     assert list(last["median"]) == pytest.approx(list(last["group_heat_error_median"]))
 
 
-def test_table_one_at_the_papers_size():
+def entry(method, heats):
+    """Runs whose C is the same at every temperature, where the truth is 2."""
     runs = [
         pd.DataFrame({"run_id": run, "temperature": TEMPERATURES, "specific_heat": heat})
-        for run, heat in enumerate([1.6, 2.6])
+        for run, heat in enumerate(heats)
     ]
-    labels = {"model_label": "Ising L=80", "method_label": "wl eta0=0.1", "sweeps": 150_000}
+    labels = {"model_label": "Ising L=80", "method_label": method, "sweeps": 150_000}
     heat = pd.concat(runs).assign(true_specific_heat=2.0, **labels)
-    row = paper.table_one_row(heat.assign(levels_unvisited=heat["run_id"]))
-    assert [row["median"], row["median_low"], row["median_high"]] == pytest.approx(
-        [0.05, 0.05, 0.3]
-    )
-    assert [row[f"{name}_published"] for name in paper.QUARTILES] == [0.024, 0.046, 0.109]
+    return table_one.entry_of(heat.assign(levels_unvisited=heat["run_id"]))
+
+
+def test_table_one_at_the_papers_size():
+    wl = entry("wl eta0=0.1", [2.2, 2.6])
+    row = table_one.quartile_row(wl)
+    assert [row["median"], row["median_low"], row["median_high"]] == pytest.approx([0.2, 0.1, 0.3])
+    assert [row[f"{name}_published"] for name in table_one.QUARTILES] == [0.024, 0.046, 0.109]
     assert row["with_unvisited_levels"] == 1
+
+    # The ends take the best run of one and the worst of the other, so the draws are independent.
+    row = table_one.ratio_row(entry("awl eta0=0.05", [1.98, 1.94]), wl)
+    ratios = [row["ratio"], row["ratio_low"], row["ratio_high"]]
+    assert ratios == pytest.approx([0.02 / 0.2, 0.01 / 0.3, 0.03 / 0.1])
+    assert row["verdict"] == "better"
+
+
+@pytest.mark.parametrize("offset", [0, 0.02, 0.2])
+def test_an_errors_interval_holds_its_estimate_and_covers_the_typical_error(offset):
+    """The noise of the mean is 0.02, so the error goes from all noise to nearly all offset."""
+    random, runs, truth, trials = np.random.default_rng(1), 25, np.ones(12), 200
+    many = 1 + offset + 0.02 * random.normal(size=(20_000, truth.size))
+    typical, covered = np.median(heat_errors(many, truth)[1]), 0
+    for _ in range(trials):
+        heats = 1 + offset + 0.1 * random.normal(size=(runs, truth.size))
+        estimate = heat_errors(heats.mean(axis=0), truth)[1]
+        low, high = error_interval(estimate, heat_errors(resampled_means(heats), truth)[1], runs)
+        assert low < estimate < high
+        covered += low < typical < high
+    assert covered / trials > 0.95 - 3 * math.sqrt(0.95 * 0.05 / trials)
+
+
+def test_table_one_leaves_out_sweeps_that_only_some_runs_reached(tmp_path):
+    keys = {"name": "s", "model": "ising", "size": 4, "eta0": [0.05, 0.1, 1]}
+    run_study(Study(**keys, replicates=2, sweeps=200_000), tmp_path / "s.db", jobs=1)
+    results = results_of(Study(**keys, replicates=3, sweeps=100_000), tmp_path)
+    quartiles, ratios = (table.data for table in table_one.table_one(results).tables)
+    assert quartiles[["sweeps", "runs"]].to_numpy().tolist() == [[100_000, 3]] * 4
+    assert list(ratios["ratio"]) == list(quartiles["median"][0] / quartiles["median"][1:])
 
 
 def test_figure_three_covers_the_transient(small_paper, deep):
-    (ax,) = paper.figure_three(small_paper).pictures[0].figure.axes
-    curves = [line for line in ax.lines if "eta0" in line.get_label()]
-    assert [line.get_xdata()[-1] for line in curves] == [100_000] * 6
-    assert paper.figure_three(deep) is paper.table_one(deep) is None
+    section, snapshots = transient.figure_three(small_paper), small_paper.snapshots
+    last = snapshots.query("sweeps == 100_000").groupby("method_label", sort=False)
+    for ax, column in zip(section.pictures[0].figure.axes, ["sweeps", "cpu_seconds"], strict=True):
+        ends = {
+            line.get_label(): line.get_xydata()[-1] for line in ax.lines if line.get_xydata().size
+        }
+        for method, rows in last:
+            assert list(ends[method]) == pytest.approx(list(rows[[column, "epsilon"]].mean()))
+    row = section.tables[0].data.query("sweeps == 100_000 and eta0 == 0.1").iloc[0]
+    means = last["epsilon"].mean()
+    assert row["sweeps_ratio"] == pytest.approx(means["awl eta0=0.1"] / means["wl eta0=0.1"])
+    assert transient.figure_three(deep) is table_one.table_one(deep) is None
+
+
+def test_figure_three_at_equal_cpu_time():
+    """AWL's ε falls twice as fast in sweeps, but its sweeps cost 2.5 times as much."""
+    grid = pd.DataFrame({"sweeps": range(1, 6)}).merge(pd.DataFrame({"run_id": [1, 2, 3]}), "cross")
+    grid = grid.assign(model_label="m", eta0=1, noise=1 + grid["run_id"] / 100)
+    wl, awl = (
+        grid.assign(
+            cpu_seconds=cost * grid["sweeps"], epsilon=grid["noise"] / base ** grid["sweeps"]
+        )
+        for base, cost in [(2, 1), (4, 2.5)]
+    )
+    table = pd.DataFrame(transient.comparisons(awl, wl))
+    assert list(table["sweeps_ratio"]) == pytest.approx([2**-k for k in range(1, 6)])
+    expected = [math.nan, math.nan, *(2 ** (k / 5) for k in (3, 4, 5))]
+    assert list(table["cpu_ratio"]) == pytest.approx(expected, nan_ok=True)
+    assert list(table["sweeps_verdict"]) == ["better"] * 5
+    assert list(table["cpu_verdict"]) == ["cannot tell"] * 2 + ["worse"] * 3
 
 
 def test_equilibrations_agree_with_the_view(small_paper):
-    table = equilibrations.equilibrations(small_paper).tables[0].data.set_index("method_label")
+    section = equilibrations.equilibrations(small_paper)
+    table = section.tables[0].data.set_index("method_label")
+    curves = {
+        line.get_label(): line.get_ydata() for line in section.pictures[0].figure.axes[0].lines
+    }
     view = small_paper.database.equilibrations()
     assert len(table) == 6
     for method, rows in view.groupby("method_label"):
         assert table["count_mean"][method] == pytest.approx(len(rows) / 3)
         assert table["sweeps_3_mean"][method] == rows.query("number == 3")["sweeps"].mean()
+        assert curves[method][8] == (rows["sweeps"] <= 4000).sum() / 3
+    counts = table["count_mean"]
+    assert table["count_ratio"]["awl eta0=1"] == counts["awl eta0=1"] / counts["wl eta0=1"]
 
 
 def test_an_equilibration_that_some_runs_lack_is_a_bound(tmp_path):
@@ -88,7 +156,7 @@ def test_an_equilibration_that_some_runs_lack_is_a_bound(tmp_path):
     lacking = results.runs["first_halving_sweeps"].isna().sum()
     assert 0 < lacking < 16
     assert table.data["sweeps_1_censored"][0] == lacking
-    assert table.shown.rows[0][4].startswith("≥")
+    assert table.shown.rows[0][5].startswith("≥")
     assert table.shown.rows[0][-1] == "none"
 
 

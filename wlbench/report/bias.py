@@ -13,11 +13,9 @@ from wlbench.report.bootstrap import by_replicate, interval, resampled_means
 from wlbench.report.convergence import in_phase
 from wlbench.report.drawing import fitted, panels, with_legend
 from wlbench.report.parts import Picture, Results, Section, Table
-from wlbench.report.ratios import COSTS, Sample, against, ratio_interval
-from wlbench.report.wording import Row, TextTable, ratio_text, with_interval
+from wlbench.report.ratios import COSTS, against, ratio_interval, sample_of
+from wlbench.report.wording import ENDS, Row, TextTable, interval_text, named_interval, ratio_text
 from wlbench.walk.rules import HANDOVER_SUFFIX, RULES
-
-_ENDS = ("", "_low", "_high")
 
 
 def bias(results: Results) -> Section | None:
@@ -92,37 +90,24 @@ def _pairs(results: Results) -> list[tuple[Row, Row]]:
     return [(row, by_label[row["model_label"], row["versus"]]) for row in paired]
 
 
-def _sample(values: "pd.Series[float]") -> Sample:
-    return values.mean(), values.std(), len(values)
-
-
-def _named(name: str, values: tuple[float, float, float]) -> Row:
-    return {name + end: float(value) for end, value in zip(_ENDS, values, strict=True)}
-
-
-def _text(row: Row, name: str, digits: int = 2) -> str:
-    value, low, high = (row[name + end] for end in _ENDS)
-    return with_interval(value, low, high, digits)
-
-
 def _bias_row(group: Row, own: pd.DataFrame, wl: pd.DataFrame) -> Row:
     row = {key: group[key] for key in ("model_label", "method_label", "versus")}
     row["sweeps"] = last = own.columns[-1]
     for name, frame in ("rms_error", own), ("wl_rms_error", wl):
-        mean, sd, count = _sample(frame[last])
+        mean, sd, count = sample_of(frame[last])
         half = float(stdtrit(count - 1, 0.975)) * sd / math.sqrt(count)
-        row |= _named(name, (mean, mean - half, mean + half))
+        row |= named_interval(name, (mean, mean - half, mean + half))
     sweeps, top, bottom = own.columns.to_numpy(float), own.to_numpy(), wl.to_numpy()
     draws = overtaking(resampled_means(top, 1), resampled_means(bottom, 2), sweeps)
     low, high = interval(draws, min(len(top), len(bottom)))
     at = float(overtaking(top.mean(axis=0), bottom.mean(axis=0), sweeps))
-    return row | _named("overtaken_sweeps", (at, low, high))
+    return row | named_interval("overtaken_sweeps", (at, low, high))
 
 
 def _bias_cells(row: Row) -> list[str]:
     cells = [row["model_label"], row["method_label"], f"{row['sweeps']:,}"]
-    cells += [_text(row, "rms_error", 3), _text(row, "wl_rms_error")]
-    return [*cells, _text(row, "overtaken_sweeps").replace("inf", "not yet")]
+    cells += [interval_text(row, "rms_error", 3), interval_text(row, "wl_rms_error")]
+    return [*cells, interval_text(row, "overtaken_sweeps").replace("inf", "not yet")]
 
 
 def _handover_rows(group: Row, plain: Row, baseline: Row, errors: list[pd.DataFrame]) -> list[Row]:
@@ -134,22 +119,24 @@ def _handover_rows(group: Row, plain: Row, baseline: Row, errors: list[pd.DataFr
     early, last = later.min(), later.max()
     compared = against(group, plain)
     row = {key: group[key] for key in ("model_label", "method_label")}
-    row |= {key: compared[key] for key in ("ratio_bound", *(f"sweeps_ratio{e}" for e in _ENDS))}
+    row |= {key: compared[key] for key in ("ratio_bound", *(f"sweeps_ratio{e}" for e in ENDS))}
     row |= {"early_sweeps": early, "last_sweeps": last}
     for name, other, at in (
         ("early_plain", rule, early),
         ("early_wl", wl, early),
         ("last_wl", wl, last),
     ):
-        row |= _named(f"{name}_ratio", ratio_interval(_sample(own[at]), _sample(other[at])))
+        row |= named_interval(
+            f"{name}_ratio", ratio_interval(sample_of(own[at]), sample_of(other[at]))
+        )
     return [row]
 
 
 def _handover_cells(row: Row) -> list[str]:
     cells = [row["model_label"], row["method_label"], ratio_text(row, "sweeps_ratio")]
-    cells += [f"{row['early_sweeps']:,}", _text(row, "early_plain_ratio")]
-    cells += [_text(row, "early_wl_ratio"), f"{row['last_sweeps']:,}"]
-    return [*cells, _text(row, "last_wl_ratio")]
+    cells += [f"{row['early_sweeps']:,}", interval_text(row, "early_plain_ratio")]
+    cells += [interval_text(row, "early_wl_ratio"), f"{row['last_sweeps']:,}"]
+    return [*cells, interval_text(row, "last_wl_ratio")]
 
 
 def _picture(snapshots: pd.DataFrame) -> Picture:

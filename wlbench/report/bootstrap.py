@@ -28,6 +28,18 @@ def interval(draws: Floats, replicates: int) -> Floats:
     return np.asarray(np.quantile(draws, [tail, 1 - tail], axis=-1, method="nearest"))
 
 
+def error_interval(estimate: Floats, draws: Floats, replicates: int) -> Floats:
+    """`interval` for the absolute error of a mean, or a ratio of two, widened to hold `estimate`.
+
+    Resampling adds noise to an error that may be mostly noise, so the draws lie high. The interval
+    spans them both as they are and scaled to have the estimate as their median. The scaled draws
+    alone cover too seldom.
+    """
+    ends = interval(draws, replicates)
+    both = np.concatenate([ends, ends * estimate / np.median(draws, axis=-1)])
+    return np.array([both.min(axis=0), both.max(axis=0)])
+
+
 def by_replicate(snapshots: pd.DataFrame, measure: str) -> pd.DataFrame:
     """A row for each run of one group, and a column for each sweep that all of them have."""
     return snapshots.pivot(index="run_id", columns="sweeps", values=measure).dropna(axis=1)

@@ -26,6 +26,12 @@ def families(frame: pd.DataFrame) -> "pd.Series[str]":
     return frame["model_label"].astype(str).str.replace(r" L=\d+", "", n=1, regex=True)
 
 
+def nearest_size(frame: pd.DataFrame, size: int) -> pd.DataFrame:
+    """The rows of each model's one size that is nearest to `size`; of two, the larger."""
+    distance = (frame["size"] - size - 0.25).abs()
+    return frame[distance == distance.groupby(frame["model"]).transform("min")]
+
+
 def at_most(frame: pd.DataFrame, column: str, most: int, what: str) -> tuple[pd.DataFrame, str]:
     """The rows of a column's first values, and a sentence for the caption if that is not all."""
     values = frame[column].unique()

@@ -1,9 +1,14 @@
 """The paper's supplement: how many equilibrations a budget holds, and when the first come."""
 
+import math
+
+import numpy as np
 import pandas as pd
 
-from wlbench.report.parts import Results, Section, Table
-from wlbench.report.wording import Row, TextTable, rounded, spread
+from wlbench.report.drawing import fitted, literal, panels, with_legend
+from wlbench.report.parts import Picture, Results, Section, Table
+from wlbench.report.ratios import ratio_interval
+from wlbench.report.wording import Row, TextTable, interval_text, named_interval, rounded, spread
 
 FIRST = 8
 # Runs that stop once they have equilibrated have no budget to count within.
@@ -25,9 +30,11 @@ def equilibrations(results: Results) -> Section | None:
     times = events.pivot(index="run_id", columns="number", values="sweeps")
     times = times.reindex(index=runs.index, columns=range(1, max(FIRST, times.shape[1]) + 1))
     rows = [_row(own, times.loc[own.index]) for _, own in runs.groupby("group_id")]
+    _add_ratios(rows, results.summary)
+    columns = ["model", "method", "within sweeps", "count", "ratio to WL's [95% interval]"]
     shown = TextTable(
         f"The count of equilibrations, and the mean sweep of each of the first {FIRST}",
-        ["model", "method", "within sweeps", "count", *map(str, range(1, FIRST + 1))],
+        [*columns, *map(str, range(1, FIRST + 1))],
         [_shown(row) for row in rows],
     )
     text = (
@@ -35,7 +42,8 @@ def equilibrations(results: Results) -> Section | None:
         "a mean ± standard deviation. Where only some runs had an equilibration, the others enter "
         "at their last sweep, and the mean is a bound."
     )
-    return Section("Equilibrations", [text], [Table("equilibrations", shown, pd.DataFrame(rows))])
+    table = Table("equilibrations", shown, pd.DataFrame(rows))
+    return Section("Equilibrations", [text], [table], [_picture(runs, times)])
 
 
 def _row(runs: pd.DataFrame, times: pd.DataFrame) -> Row:
@@ -45,15 +53,47 @@ def _row(runs: pd.DataFrame, times: pd.DataFrame) -> Row:
     row |= {"runs": len(runs), "within_sweeps": within}
     row |= {"count_mean": counts.mean(), "count_sd": counts.std()}
     for number in range(1, FIRST + 1):
-        row[f"sweeps_{number}_mean"] = times[number].fillna(runs["sweeps"]).mean()
+        filled = times[number].fillna(runs["sweeps"])
+        row |= {f"sweeps_{number}_mean": filled.mean(), f"sweeps_{number}_sd": filled.std()}
         row[f"sweeps_{number}_censored"] = times[number].isna().sum()
     return row
 
 
+def _add_ratios(rows: list[Row], summary: pd.DataFrame) -> None:
+    """Each count as a ratio to that of its WL group, if that has the same budget."""
+    versus = summary.set_index(["model_label", "method_label"])["versus"].to_dict()
+    by_key = {(row["model_label"], row["method_label"], row["within_sweeps"]): row for row in rows}
+    for row in rows:
+        model, ratio = row["model_label"], (math.nan, math.nan, math.nan)
+        if wl := by_key.get(
+            (model, versus.get((model, row["method_label"])), row["within_sweeps"])
+        ):
+            top, bottom = ((r["count_mean"], r["count_sd"], r["runs"]) for r in (row, wl))
+            ratio = ratio_interval(top, bottom)
+        row |= named_interval("count_ratio", ratio)
+
+
 def _shown(row: Row) -> list[str]:
     cells = [row["model_label"], row["method_label"], f"{row['within_sweeps']:,}"]
-    cells.append(spread(row, "count"))
+    cells += [spread(row, "count"), interval_text(row, "count_ratio", 3)]
     for number in range(1, FIRST + 1):
         censored, mean = row[f"sweeps_{number}_censored"], row[f"sweeps_{number}_mean"]
         cells.append("none" if censored == row["runs"] else "≥ " * bool(censored) + rounded(mean))
     return cells
+
+
+def _picture(runs: pd.DataFrame, times: pd.DataFrame) -> Picture:
+    frame, left_out = fitted(runs, "model_label")
+    by_model = frame.groupby("model_label", sort=False)
+    figure, axes = panels([str(name) for name, _ in by_model])
+    for ax, (_, rows) in zip(axes, by_model, strict=True):
+        for name, own in rows.groupby("method_label", observed=True):
+            sweeps = np.linspace(0, own["budget"].min(), 401)
+            events = np.sort(times.loc[own.index].to_numpy(), axis=None)  # NaN sorts last
+            counts = np.searchsorted(events, sweeps, "right") / len(own)
+            color = f"C{own['method_label'].cat.codes.iloc[0] % 10}"
+            ax.plot(sweeps, counts, color=color, linewidth=1.1, label=literal(str(name)))
+        ax.set(xlabel="sweeps", ylabel="equilibrations so far")
+        ax.ticklabel_format(axis="x", scilimits=(0, 4))
+    caption = "The mean count of equilibrations over the replicates."
+    return Picture("equilibrations", caption + left_out, with_legend(figure))

@@ -17,7 +17,8 @@ from wlbench.report import (
     equilibrations,
     leaderboard,
     overview,
-    paper,
+    table_one,
+    transient,
     tuning,
 )
 from wlbench.report.latex import latex_table
@@ -34,8 +35,8 @@ SECTIONS: list[SectionMaker] = [
     overview.first_equilibration,
     overview.error,
     overview.specific_heat,
-    paper.figure_three,
-    paper.table_one,
+    transient.figure_three,
+    table_one.table_one,
     equilibrations.equilibrations,
     tuning.tuning,
     convergence.convergence,

@@ -15,6 +15,11 @@ Sample = tuple[float, float, int]
 """A mean, a standard deviation and a count."""
 
 
+def sample_of(values: "pd.Series[float]") -> Sample:
+    """It is NaN if any value is: the runs that have one are no fair sample."""
+    return values.mean(skipna=False), values.std(skipna=False), len(values)
+
+
 def ratio_interval(top: Sample, bottom: Sample, risk: float = 0.05) -> tuple[float, float, float]:
     """The ratio of two independent means, and Welch's interval for the logarithm of that."""
     if not (top[0] > 0 and bottom[0] > 0):

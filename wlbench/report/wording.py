@@ -13,6 +13,7 @@ from wlbench.store.tables import SEVERAL
 from wlbench.walk.rules import LEVELS_OFF, RULES
 
 Row = dict[Any, Any]
+ENDS = ("", "_low", "_high")
 _MOST_MISSING = 6  # references that get a note each
 
 
@@ -33,8 +34,14 @@ def rounded(value: float, digits: int = 3) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
-def with_interval(value: float, low: float, high: float, digits: int = 3) -> str:
-    """A value, and its interval if that has an end."""
+def named_interval(name: str, values: Iterable[float]) -> Row:
+    """The columns of a value and its interval's two ends."""
+    return {name + end: float(value) for end, value in zip(ENDS, values, strict=True)}
+
+
+def interval_text(row: Row, name: str, digits: int = 2, scale: float = 1) -> str:
+    """The columns of `named_interval` as one cell. An interval without an end is left out."""
+    value, low, high = (scale * row[name + end] for end in ENDS)
     if math.isnan(low) and math.isnan(high):
         return rounded(value, digits)
     return f"{rounded(value, digits)} [{rounded(low, digits)}, {rounded(high, digits)}]"
@@ -45,7 +52,7 @@ def ratio_text(row: Row, name: str) -> str:
     if row["ratio_bound"] == "unknown":
         return "both censored"
     sign = {"at most": "≤ ", "at least": "≥ "}.get(row["ratio_bound"], "")
-    return sign + with_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
+    return sign + interval_text(row, name, 3)
 
 
 def summary_tables(summary: pd.DataFrame) -> list[TextTable]:
