@@ -6,6 +6,7 @@ import enumeration
 import numpy as np
 import pytest
 from scipy import stats
+from walk_tools import started
 
 from wlbench import _census, _walk
 from wlbench.errors import InputError
@@ -63,13 +64,6 @@ def walked_pack(model, sweeps, groups=1):
         if pack.sweeps == end:
             retune([pack])
     return pack
-
-
-def started(model, method, seeds):
-    sampler = make_sampler(model, method, len(seeds))
-    for lane, seed in enumerate(seeds):
-        sampler.load(lane, sampler.first_state(np.random.SeedSequence(seed)))
-    return sampler
 
 
 def walk(sampler, lanes, sweeps):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from twin import Draws
+from walk_tools import started
 
 from wlbench import _walk
 from wlbench.errors import InputError
@@ -20,13 +21,6 @@ from wlbench.walk.records import Counters, Estimate, State
 
 PATHS = [name for name in streams.INSTRUCTION_SETS if _walk.can_run(name)]
 SEED = np.random.SeedSequence(7)
-
-
-def started(model, method, seeds):
-    engine = Engine(model, method, len(seeds))
-    for lane, seed in enumerate(seeds):
-        engine.load(lane, engine.first_state(np.random.SeedSequence(seed)))
-    return engine
 
 
 def walk(engine, lanes, sweeps):

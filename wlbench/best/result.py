@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wlbench.best import registering
+from wlbench.errors import WlbenchError
 from wlbench.physics.models import Floats, Ints, Model
 from wlbench.physics.thermodynamics import TEMPERATURES, Thermodynamics, thermodynamics
+from wlbench.references import estimated
 
 QUANTITIES = ("energy", "specific_heat", "free_energy", "entropy")
 _ROUNDING = 1e-10  # a relative error that arithmetic alone can cause
@@ -76,7 +78,19 @@ class DosResult:
 
         It is refused unless it has converged and is more precise than the present reference.
         """
-        return registering.register(self, self._finding.bins)
+        registering.check_registrable(self.model)
+        if not self.converged:
+            raise WlbenchError("not registered: the estimate has not converged")
+        registering.check_more_precise(self.model, self.log_g_error)
+        return estimated.write(
+            self.model,
+            estimated.registered_folder(),
+            bins=self._finding.bins,
+            log_g=self.log_g,
+            log_g_error=self.log_g_error,
+            cpu_seconds=self.cpu_seconds,
+            command=self.command,
+        )
 
 
 def standard_error(deviations: Floats) -> Floats:

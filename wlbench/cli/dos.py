@@ -57,10 +57,11 @@ def dos(
     from wlbench import best
     from wlbench.best.registering import check_registrable
     from wlbench.best.result import QUANTITIES
+    from wlbench.physics.coupling_files import read_model
     from wlbench.physics.thermodynamics import TEMPERATURES
     from wlbench.study.studies import DEFAULT_SEED
 
-    chosen = options.model_from_flags(model, size, q, field, couplings, site_fields, disorder_seed)
+    chosen = read_model(model, size, q, field, couplings, site_fields, disorder_seed)
     grid = TEMPERATURES if temperatures is None else np.linspace(*_range(temperatures))
     if temperatures is not None and not thermodynamics and plot is None:
         raise InputError("--temperatures needs --thermodynamics or --plot")

@@ -2,12 +2,9 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
-
-if TYPE_CHECKING:
-    from wlbench.physics.models import Model
 
 
 class Form(StrEnum):
@@ -37,18 +34,3 @@ DisorderSeed = Annotated[
 Jobs = Annotated[
     str | None, Option("--jobs", metavar="N", help="Worker processes (default: all usable cores).")
 ]
-
-
-def model_from_flags(
-    name: str,
-    size: str,
-    q: str | None,
-    field: str | None,
-    couplings: Path | None,
-    site_fields: Path | None,
-    disorder_seed: str | None,
-) -> "Model":
-    """The one model that the model options describe."""
-    from wlbench.physics.coupling_files import read_model
-
-    return read_model(name, size, q, field, couplings, site_fields, disorder_seed)

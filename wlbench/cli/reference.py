@@ -21,8 +21,9 @@ def reference(
     Example: wlbench reference --model ising --size 16 --format csv
     """
     from wlbench import references
+    from wlbench.physics.coupling_files import read_model
 
-    chosen = options.model_from_flags(model, size, q, field, couplings, site_fields, disorder_seed)
+    chosen = read_model(model, size, q, field, couplings, site_fields, disorder_seed)
     with progress_bars() as progress:
         found = references.reference(chosen, progress)
         counts = references.exact_counts(chosen, progress) if found.exact else None

@@ -77,8 +77,9 @@ def score(
     Example: wlbench score dos.dat --model ising --size 16 --max-rms-error 0.05
     """
     from wlbench import scoring
+    from wlbench.physics.coupling_files import read_model
 
-    chosen = options.model_from_flags(model, size, q, field, couplings, site_fields, disorder_seed)
+    chosen = read_model(model, size, q, field, couplings, site_fields, disorder_seed)
     rms_limit, missing_limit = None, None
     if max_rms_error is not None:
         rms_limit, missing_limit = checks.positive("--max-rms-error", max_rms_error), 0

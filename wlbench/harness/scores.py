@@ -40,10 +40,7 @@ def score_estimate(
         pass
     elif method or estimate.visited.all():
         truth = reference.log_g[inside]
-        quartiles = [None] * 4 if heat is None else measures.heat_errors(heat, reference.heat)
-        errors = [measures.epsilon(estimate.u, truth), measures.rms_error(estimate.u, truth)]
-        errors = [*errors, *quartiles, *measures.theory(estimate.u, truth)]
-        values = dict(zip(_MEASURES, errors, strict=True))
+        values = vars(measures.errors_given_heat(estimate.u, truth, heat, reference.heat))
     else:
         values = vars(measure(reference, np.where(estimate.visited, estimate.u, np.nan)))
     return {

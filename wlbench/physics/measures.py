@@ -72,6 +72,13 @@ def errors(energy: Floats, log_g: Floats, truth: Floats, true_heat: Floats | Non
     """All the measures. Pass `true_heat`, C at the paper's temperatures, if it is at hand."""
     if true_heat is None:
         true_heat = thermodynamics(energy, truth).specific_heat
-    heat = heat_errors(thermodynamics(energy, log_g).specific_heat, true_heat).tolist()
-    values = [epsilon(log_g, truth), rms_error(log_g, truth), *heat, *theory(log_g, truth)]
-    return Errors(*values)
+    return errors_given_heat(log_g, truth, thermodynamics(energy, log_g).specific_heat, true_heat)
+
+
+def errors_given_heat(
+    log_g: Floats, truth: Floats, heat: Floats | None, true_heat: Floats
+) -> Errors:
+    """The same where the estimate's C is at hand. Without one, the heat errors are NaN."""
+    quartiles = np.full(4, np.nan) if heat is None else heat_errors(heat, true_heat)
+    values = [epsilon(log_g, truth), rms_error(log_g, truth), *quartiles.tolist()]
+    return Errors(*values, *theory(log_g, truth))
