@@ -119,6 +119,20 @@ def test_settings_that_conflict_are_refused(db, changes, message):
     assert db.read_bytes() == before
 
 
+def test_a_file_can_be_run_part_by_part(tmp_path):
+    source, parts, whole = (tmp_path / name for name in ("s.toml", "parts.db", "whole.db"))
+    source.write_text(
+        'model = ["ising", "potts"]\nq = 3\nsize = [3, 4]\nreplicates = 1\nsweeps = 50'
+    )
+    for part in {"size": 3}, {"size": 4, "method": "wl"}:
+        run_study(Study.load(source, **part), parts, jobs=1)
+    with pytest.raises(InputError, match="size is stored as 3, 4, not 5"):
+        run_study(Study.load(source, size=5), parts, jobs=1)
+    run_study(Study.load(source, method="awl"), parts, jobs=1)
+    run_study(source, whole, jobs=1)
+    assert results(parts) == results(whole)
+
+
 def test_runs_stop_at_equilibration_or_are_censored_at_the_cap(tmp_path):
     keys = {"model": "ising", "size": [4, 32], "method": "wl", "until": "equilibrated"}
     run_study(study(**keys, sweeps=2500), tmp_path / "a.db")

@@ -14,7 +14,7 @@ from wlbench.store import tables as t
 from wlbench.store.writer import ONE_RUN, check_in
 from wlbench.study.budget import Budget
 from wlbench.study.programs import Program
-from wlbench.study.studies import Group, Shard, Study, groups_of, runs_of
+from wlbench.study.studies import Group, Shard, Study, groups_of, groups_of_source, runs_of
 from wlbench.walk.methods import Method
 
 _CURE = "Give the study another name, or use another database"
@@ -133,10 +133,13 @@ def _method_id(connection: Connection, method: Method | Program) -> int:
 
 
 def _refuse_other_groups(connection: Connection, study: Study, own: int) -> None:
-    """A study may grow, or be run in part. Swapping a setting for another is a slip."""
+    """A study may grow, or be run part by part. Swapping a setting for another is a slip."""
     stored = stored_groups(connection, study.name)
     asked = {(group.model.key, group.method.key): group for group in groups_of(study)}
     if stored.keys() <= asked.keys() or asked.keys() <= stored.keys():
+        return
+    whole = {(group.model.key, group.method.key) for group in groups_of_source(study)}
+    if stored.keys() | asked.keys() <= whole:
         return
     query = select(t.model.c.settings, t.method.c.key).select_from(t.GROUPS)
     rows = connection.execute(query.where(t.group.c.study_id == own))

@@ -56,6 +56,8 @@ class Study:
         Study(name="sizes", model="ising", size=[16, 32], method=["wl", "awl"], sweeps=20_000)
     """
 
+    _source: tuple[Mapping[str, Any], Path] | None = None  # what `load` read, before overrides
+
     def __init__(self, **keys: Any) -> None:
         self._build(keys, Path())
 
@@ -67,6 +69,7 @@ class Study:
         _check_keys(overrides, _KEYS)
         study = cls.__new__(cls)
         study._build(with_overrides(keys, _grids(keys), overrides), folder)
+        study._source = keys, folder
         return study
 
     def _build(self, keys: Mapping[str, Any], folder: Path) -> None:
@@ -106,6 +109,18 @@ class Study:
 
 def groups_of(study: Study) -> list[Group]:
     return list(study._requests)
+
+
+def groups_of_source(study: Study) -> list[Group]:
+    """The groups of the preset or file that it came from, if that is a study by itself."""
+    if study._source is None:
+        return []
+    whole = Study.__new__(Study)
+    try:
+        whole._build(*study._source)
+    except InputError:
+        return []
+    return groups_of(whole)
 
 
 def runs_of(study: Study, shard: Shard) -> Iterator[tuple[Group, int, Budget]]:
