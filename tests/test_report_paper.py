@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
-from wlbench import Database, Study, run_study
+from wlbench import Database, Study, plots, run_study
 from wlbench.physics.measures import heat_errors
 from wlbench.physics.thermodynamics import TEMPERATURES
 from wlbench.report import bias, convergence, equilibrations, table_one, transient, tuning
@@ -62,6 +63,20 @@ def entry(method, heats):
     return table_one.entry_of(heat.assign(levels_unvisited=heat["run_id"]))
 
 
+@pytest.mark.parametrize(("worst", "scale"), [(3.0, "linear"), (2e6, "symlog")])
+def test_one_huge_heat_error_does_not_flatten_the_others(worst, scale):
+    heat = pd.DataFrame({"temperature": [1, 2, 3], "specific_heat": [worst, 2.1, 1.9]})
+    labels = dict.fromkeys(["study", "model_label", "method_label"], "a")
+    ax = Figure().subplots()
+    heat = heat.assign(true_specific_heat=2.0, levels_unvisited=0, **labels)
+    plots.specific_heat(heat, ax, relative=True)
+    assert ax.get_yscale() == scale
+    _, above, below = ax.lines[0].get_xydata()
+    assert (above[1], below[1]) == pytest.approx((5, -5))
+    gap = (ax.transScale + ax.transLimits).transform([above, below])[:, 1] @ [1, -1]
+    assert gap > 0.1  # of the height of the axes
+
+
 def test_table_one_at_the_papers_size():
     wl = entry("wl eta0=0.1", [2.2, 2.6])
     row = table_one.quartile_row(wl)
@@ -112,6 +127,8 @@ def test_figure_three_covers_the_transient(small_paper, deep):
     row = section.tables[0].data.query("sweeps == 100_000 and eta0 == 0.1").iloc[0]
     means = last["epsilon"].mean()
     assert row["sweeps_ratio"] == pytest.approx(means["awl eta0=0.1"] / means["wl eta0=0.1"])
+    shown = [cells[2] for cells in section.tables[0].shown.rows]
+    assert shown == ["25,000", "50,000", "75,000", "100,000"] * 3
     assert transient.figure_three(deep) is table_one.table_one(deep) is None
 
 

@@ -30,7 +30,7 @@ def figure_three(results: Results) -> Section | None:
     for _, pair in frame.groupby(["model_label", "eta0"]):
         own = comparisons(pair[pair["method"] == "awl"], pair[pair["method"] == "wl"])
         rows += own
-        cells += [_cells(row) for row in own[:: -max(1, math.ceil(len(own) / _SHOWN))][::-1]]
+        cells += [_cells(row) for row in _evenly_spaced(own)]
     columns = ["model", "η0", "sweeps", "WL's ε", "AWL's ε"]
     shown = TextTable(
         "Mean ε, and AWL's as a ratio to WL's [95% interval]: below 1 is better",
@@ -74,6 +74,15 @@ def at_cpu_times(snapshots: pd.DataFrame, seconds: "pd.Series[float]") -> pd.Dat
         for run in runs
     ]
     return pd.DataFrame(np.exp(logs), columns=seconds.index)
+
+
+def _evenly_spaced(rows: list[Row]) -> list[Row]:
+    """The rows nearest to equal shares of the last one's sweeps."""
+    if not rows:
+        return []
+    sweeps = np.array([row["sweeps"] for row in rows])
+    targets = sweeps.max() * np.arange(1, _SHOWN + 1) / _SHOWN
+    return [rows[index] for index in np.unique(abs(sweeps - targets[:, None]).argmin(axis=1))]
 
 
 def _cells(row: Row) -> list[str]:
