@@ -75,6 +75,7 @@ def test_one_huge_heat_error_does_not_flatten_the_others(worst, scale):
     assert (above[1], below[1]) == pytest.approx((5, -5))
     gap = (ax.transScale + ax.transLimits).transform([above, below])[:, 1] @ [1, -1]
     assert gap > 0.1  # of the height of the axes
+    assert ax.get_ylim()[0] > -100
 
 
 def test_table_one_at_the_papers_size():

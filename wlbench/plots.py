@@ -96,6 +96,7 @@ def specific_heat(heat: pd.DataFrame, ax: Axes, *, relative: bool = False) -> No
         ax.axhline(0, color="black", linewidth=0.6)
         if ax.dataLim.ymax > 100:  # where C is tiny, one huge error would flatten all the others
             ax.set_yscale("symlog", linthresh=10, linscale=2)
+            ax.autoscale_view()
     else:
         known = heat.dropna(subset="true_specific_heat")
         for index, (_, rows) in enumerate(known.groupby("model_label")):
