@@ -81,4 +81,5 @@ def errors_given_heat(
     """The same where the estimate's C is at hand. Without one, the heat errors are NaN."""
     quartiles = np.full(4, np.nan) if heat is None else heat_errors(heat, true_heat)
     values = [epsilon(log_g, truth), rms_error(log_g, truth), *quartiles.tolist()]
-    return Errors(*values, *theory(log_g, truth))
+    values += theory(log_g, truth)
+    return Errors(*values)
