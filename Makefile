@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := pyproject.toml setup.py $(wildcard pyx/*)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint checked bench bench-harness asv-quick asv-run asv-continuous asv-publish
+.PHONY: demo test lint checked floors bench bench-harness asv-quick asv-run asv-continuous asv-publish
 
 demo: .venv/installed
 	$(BIN)/wlbench run quick
@@ -26,6 +26,17 @@ checked: .venv/installed-dev
 		LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) && \
 	$(BIN)/python -P -c "from wlbench import _walk; assert _walk.__file__.startswith('$(CHECKED)')" && \
 	$(BIN)/pytest -q -n 2 --capture=sys tests/test_kernel*.py tests/test_dos_parts.py
+
+# The oldest dependencies that are allowed. FLOOR_TESTS=. runs all tests on them.
+FLOORS := $(CURDIR)/build/floors
+FLOOR_TESTS ?= test_cli.py test_release.py test_report.py
+floors: .venv/installed-dev
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/pip install -q --no-compile $$($(BIN)/python tests/floors.py) \
+		hypothesis mpmath psutil pytest pytest-xdist
+	cp -r wlbench $(FLOORS)/lib/python*/site-packages/
+	cp -r db $(FLOORS)/lib/python*/site-packages/wlbench/
+	cd tests && $(FLOORS)/bin/pytest -q -n 2 --disable-warnings $(FLOOR_TESTS)
 
 bench: .venv/installed
 	$(BIN)/python tests/benchmarks/against_baseline.py

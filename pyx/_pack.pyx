@@ -32,24 +32,29 @@ cdef class Kernel:
     """Walks a pack whose state lies in the caller's arrays.
 
     `moves` has a row for each kind of site: how many of its moves change the cell by each amount.
+    `crossings` counts trips between the end windows, and `passages` between cells 0 and `far`.
     """
 
     cdef const PackLoops* loops
     cdef int size, q
     cdef int8_t[:, :, ::1] spins
     cdef uint64_t[::1] stream
-    cdef int64_t[::1] cell, window, last_end, crossings, visits
+    cdef int64_t[::1] cell, window, last_end, crossings, visits, last_touch, passages
+    cdef int64_t far
     cdef double[::1] height
     cdef int64_t[:, :, ::1] counts
     cdef const int64_t[:, ::1] moves
 
-    def __cinit__(self, int q, str instruction_set, const int64_t[:, ::1] moves, dict arrays):
+    def __cinit__(
+        self, int q, str instruction_set, const int64_t[:, ::1] moves, int64_t far, dict arrays
+    ):
         self.loops = find_pack_loops(instruction_set.encode())
         if self.loops == NULL:
             raise ValueError(f"this machine cannot run {instruction_set}")
         self.spins, self.stream, self.counts = arrays["spins"], arrays["stream"], arrays["recent"]
         self.cell, self.window, self.height = arrays["cell"], arrays["window"], arrays["height"]
         self.last_end, self.crossings = arrays["last_end"], arrays["crossings"]
+        self.last_touch, self.passages, self.far = arrays["last_touch"], arrays["passages"], far
         self.visits, self.moves = arrays["visits"], moves
         self.size, self.q = self.spins.shape[0], q
 
@@ -113,7 +118,11 @@ cdef class Kernel:
         """A Metropolis move to the other window that holds the walker's cell."""
         cdef int64_t cell = self.cell[k], j = self.window[k]
         cdef int64_t side = 2 * (cell >= knots[j + 1]) - 1, other = j + side
+        cdef int64_t touch = (cell >= self.far) - (cell == 0)
         cdef double cost
+        if touch:
+            self.passages[0] += self.last_touch[k] == -touch
+            self.last_touch[k] = touch
         if not 0 <= other < self.height.shape[0]:
             self.crossings[0] += self.last_end[k] == -side
             self.last_end[k] = side

@@ -93,7 +93,7 @@ cdef void check(const Context* c, Lane* lane) noexcept nogil:
     else:
         halve = c.plan.schedule == FLAT and is_flat(a, lane, c.plan.flatness)
     if covered and c.plan.handover and not counters.handed_over:
-        if counters.covers >= c.plan.handover or counters.falling:
+        if counters.covers >= c.plan.handover or (counters.falling and c.plan.schedule == PAPER):
             hand_over(c, lane)
     if halve:
         set_eta(c, lane, counters.eta / 2)

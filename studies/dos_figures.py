@@ -70,10 +70,10 @@ def compare(model: Model, sweeps: int, *variants: tuple[str | None, bool]) -> No
     print("  awl", baseline.round(5))
     for start, mirror in [(None, True), *variants]:
         teams = (
-            PackTeam(model, np.random.SeedSequence(seed), 1, 0, start=start, mirror=mirror)
+            PackTeam(model, np.random.SeedSequence(seed), 1, start=start, mirror=mirror)
             for seed in SEEDS
         )
-        results = [spend(model, team, seconds, math.inf, "") for team in teams]
+        results = [spend(model, team, seconds, math.inf) for team in teams]
         errors = medians(model, [result.log_g for result in results])
         ground = np.array([result.log_g[0] - math.log(model.q) for result in results])
         print(f"  dos {start=} {mirror=}", errors.round(5), "gain", (baseline / errors).round(1))

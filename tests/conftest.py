@@ -1,4 +1,5 @@
 import pytest
+from harness_tools import InlinePool
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -12,3 +13,8 @@ def private_folders(tmp_path_factory):
         patch.setenv("WLBENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("WLBENCH_REFERENCES", str(tmp_path_factory.mktemp("references")))
         yield
+
+
+@pytest.fixture
+def inline(monkeypatch):
+    monkeypatch.setattr("wlbench.campaign.running.LocalPool", InlinePool)

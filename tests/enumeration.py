@@ -84,3 +84,18 @@ SMALL_MODELS = {
     },
 }
 """Settings for `Model`, one of each kind, all small enough for `levels`."""
+
+
+def is_connected(model, low, high):
+    """Whether single-site moves link all states with energies from `low` to `high`."""
+    scaled, scale = _scaled_energies(model, all_states(model))
+    inside = (float(low * scale) <= scaled) & (scaled <= float(high * scale))
+    inside = inside.reshape((model.q,) * model.sites)
+    reached = np.zeros_like(inside)
+    reached.flat[inside.argmax()] = True
+    while True:
+        before = reached.sum()
+        for site in range(model.sites):
+            reached = inside & reached.any(axis=site, keepdims=True) | reached
+        if reached.sum() == before:
+            return bool(before == inside.sum())

@@ -7,8 +7,11 @@ import sqlite3
 import subprocess
 import sys
 import time
+from concurrent.futures import Future
 
 import psutil
+
+from wlbench.harness.slices import run_slice
 
 WLBENCH = [sys.executable, "-m", "wlbench"]
 
@@ -79,3 +82,16 @@ def background(*command, **options):
     finally:
         process.kill()
         process.communicate()
+
+
+class InlinePool:
+    """Stands in for the worker processes, which take longer to start than a small study to run."""
+
+    def __init__(self, jobs):
+        self.slots = self.room = lambda: 1
+        self.stop = self.close = lambda: None
+
+    def submit(self, job):
+        future = Future()
+        future.set_result(run_slice(job, bool))
+        return future

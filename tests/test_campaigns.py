@@ -14,7 +14,7 @@ from harness_tools import results, sql
 import wlbench
 from wlbench import Database, InputError, Method, Model, Study, run_study
 from wlbench.harness import slices, walking
-from wlbench.harness.records import Run, Slice
+from wlbench.harness.records import Run, Slice, Terms
 from wlbench.physics import measures
 from wlbench.progress import silent
 from wlbench.store import connections, merging, queries, rescoring, tables
@@ -177,8 +177,10 @@ def test_a_window_is_scored_on_its_levels_and_gives_no_heat(tmp_path):
 
 
 def test_a_window_that_turns_out_to_hold_one_level_fails_with_the_cause(tmp_path):
-    keys = {"model": "ising", "field": 1, "method": "wl", "window": [-48, -40], "replicates": 1}
-    assert run_study(study(**keys), tmp_path / "a.db").failed == 1
+    keys = {"model": "ising", "field": 1, "method": "wl", "replicates": 1}
+    with pytest.raises(InputError, match="fewer than two levels"):  # these are quick to count
+        study(**keys, window=[-48, -40])
+    assert run_study(study(**keys, size=10, window=[-300, -292]), tmp_path / "a.db").failed == 1
     assert "fewer than two levels" in sql(tmp_path / "a.db", "SELECT error FROM runs")[0][0]
 
 
@@ -206,7 +208,8 @@ def test_a_fault_in_one_run_spares_the_others_in_its_slice(monkeypatch):
 
     monkeypatch.setattr(walking, "run_seed", faulty)
     runs = [Run(k, k, Budget(9, 9)) for k in (1, 2, 3)]
-    outcomes = slices.run_slice(Slice(Group(Model("ising", 4), Method()), 1, None, runs, 9), bool)
+    terms = Terms(1, None, np.ones(1), 1)
+    outcomes = slices.run_slice(Slice(Group(Model("ising", 4), Method()), terms, runs, 9), bool)
     assert [outcome.done for outcome in outcomes] == [True, False, True]
     assert "ZeroDivisionError" in outcomes[1].error
 
@@ -243,8 +246,8 @@ def test_a_run_that_moves_to_another_cpu_names_both(db):
 
 def test_snapshots_are_scored_again_without_a_rerun(finished, db):
     sql(db, "UPDATE snapshot SET reference = NULL, epsilon = NULL, rms_error = 7 WHERE run_id < 4")
-    with connections.writing(db) as connection:
-        assert [row[2] for row in rescoring.rescore(connection, silent)] == [33, 0]
+    with connections.writing(db) as ledger:
+        assert [row[2] for row in rescoring.rescore(ledger, silent)] == [33, 0]
     assert sql(db, "SELECT * FROM snapshots") == sql(finished, "SELECT * FROM snapshots")
 
 
@@ -323,8 +326,9 @@ def test_an_older_format_is_backed_up_and_migrated(db, tmp_path, monkeypatch):
     )
     config, before, content = connections._alembic_config(), results(db), db.read_bytes()
     own = files("wlbench.db") / "migrations" / "versions"
-    config.set_main_option("path_separator", "newline")
-    config.set_main_option("version_locations", f"{own}\n{tmp_path / 'next'}")
+    for option in "path_separator", "version_path_separator":  # Alembic renamed it
+        config.set_main_option(option, ":")
+    config.set_main_option("version_locations", f"{own}:{tmp_path / 'next'}")
     monkeypatch.setattr(connections, "_alembic_config", lambda: config)
     monkeypatch.setattr(connections, "REVISION", "later")
     assert len(Database(db).query("SELECT extra FROM run")) == 20

@@ -48,8 +48,11 @@ def call(line, *more):
 )
 def test_the_estimate_is_right_within_its_errors_without_a_reference(monkeypatch, model, sweeps):
     truth = reference(model)
-    monkeypatch.setattr("wlbench.references.lookup.exact_reference", None)
-    result = dos(model, sweeps=sweeps, jobs=1)
+    with monkeypatch.context() as patch:  # Every reference comes through one of these.
+        for name in "exact._counter", "cache.read", "estimated.read", "record.Reference.__init__":
+            patch.setattr(f"wlbench.references.{name}", None)
+        result = dos(model, sweeps=sweeps, jobs=1)
+    assert np.abs(result.log_g - truth.log_g).max() > 1e-6
     assert result.converged
     assert np.array_equal(result.energy, truth.energy)
     groups = 32 if model.uniform else 8
@@ -209,3 +212,12 @@ def test_scoring_works_against_an_estimated_reference(tmp_path):
     score = scoring.score(tmp_path / "g.txt", truth.model)
     assert score.rms_error == pytest.approx(noise.std())
     assert score.reference.origin == truth.origin
+
+
+def test_a_converged_estimate_has_no_bias_beyond_its_errors():
+    model = Model("potts", 3, field=1)
+    assert not dos(model, sweeps=200_000, jobs=1).converged  # its ground state is 0.2 too low
+    results = [dos(model, sweeps=2_600_000, seed=seed, jobs=1) for seed in range(6)]
+    assert all(result.converged for result in results)
+    errors = [result.log_g[0] / result.log_g_error[0] for result in results]  # one ground state
+    assert abs(np.mean(errors)) < 0.6 + 3 / len(errors) ** 0.5

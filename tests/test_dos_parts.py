@@ -179,7 +179,7 @@ def test_every_ladder_fits_the_kernel(size, q):
 def test_a_packs_trajectory_is_the_same_on_every_path_and_in_every_release(
     monkeypatch, path, q, digest
 ):
-    """If this must change, raise STREAM_VERSION and make the shipped references again."""
+    """If this must change, add a stream version and make the shipped references again."""
     monkeypatch.setenv("WLBENCH_ISA", path)
     own = walked_pack(Model("potts", 11, q=q), 2000).arrays
     assert (
@@ -206,10 +206,18 @@ def test_a_run_depends_neither_on_company_nor_on_cuts(model, method):
 def test_a_sampler_stops_at_the_sweep_that_sees_the_last_level(model, method):
     sampler = started(model, method, [1])
     while not sampler.counters(0).all_seen_at:
-        assert not sampler.estimate(0).visited.all() or method.windows
         sampler.advance([0], 10**5)
-    assert sampler.counters(0).all_seen_at == sampler.counters(0).sweeps
-    assert sampler.estimate(0).visited.all()
+    seen_at = sampler.counters(0).all_seen_at
+    assert seen_at == sampler.counters(0).sweeps
+
+    def all_visited(walked):
+        """Each window must see all of its own levels."""
+        if not method.windows:
+            return walked._runs[0].seen.all()
+        return all(engine.estimate(0).visited.all() for engine in walked._engines)
+
+    assert all_visited(sampler)
+    assert not all_visited(walk(started(model, method, [1]), [0], seen_at - 1))
 
 
 @pytest.mark.parametrize(("model", "method"), [SAMPLERS[0], SAMPLERS[3]], ids=str)

@@ -1,5 +1,6 @@
 """Real processes, interrupted in each way, must end where an unbroken study does."""
 
+import contextlib
 import resource
 import signal
 import socket
@@ -103,22 +104,78 @@ def test_ctrl_c_checkpoints_and_others_can_read_but_not_write_meanwhile(tmp_path
 
 
 def test_max_time_stops_cleanly(tmp_path):
-    stopped = cli(*RUN, "--sweeps", "1e10", "--db", tmp_path / "a.db", "--max-time", "3s")
+    stopped = cli(*RUN, "--sweeps", "1e10", "--db", tmp_path / "a.db", "--max-time", "6s")
     assert "8 runs unfinished" in stopped.stderr
     assert sql(tmp_path / "a.db", "SELECT DISTINCT status FROM runs") == [("pending",)]
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(unbroken, tmp_path):
+@contextlib.contextmanager
+def local_cluster(folder, workers, prelude=""):
+    """The processes of a scheduler and its workers, and its address."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
-    db, address = tmp_path / "a.db", f"tcp://127.0.0.1:{port}"
-    dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    address, quiet = f"tcp://127.0.0.1:{port}", {"stderr": subprocess.DEVNULL, "cwd": folder}
     own = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = [*dask, "worker", address, "--nthreads", 1, "--no-nanny", *own]
+    start = f"import sys, runpy; {prelude}runpy.run_module('dask', run_name='__main__')"
+    commands = [[sys.executable, "-c", start, "scheduler", "--port", port]]
+    commands += [
+        [sys.executable, "-m", "dask", "worker", address, "--nthreads", 1, "--no-nanny"]
+    ] * workers
+    with contextlib.ExitStack() as stack:
+        yield *(stack.enter_context(background(*c, *own, **quiet)) for c in commands), address
+
+
+def test_a_scheduler_without_wlbench_is_named_as_the_cause(tmp_path):
+    with local_cluster(tmp_path, 0, "sys.modules['wlbench'] = None; ") as (_, address):
+        refused = cli(*RUN, "--db", tmp_path / "a.db", "--scheduler", address, status=2)
+    assert "the scheduler has wlbench (none)" in refused.stderr
+
+
+@pytest.mark.parametrize("flags", [["--max-time", "8"], []], ids=["max-time", "signal"])
+def test_a_study_can_be_stopped_while_its_scheduler_is_silent(tmp_path, flags):
+    db, endless = tmp_path / "a.db", [*RUN, *OFTEN, "--sweeps", "1e10", *flags]
     with (
-        background(*dask, "scheduler", "--port", port, *own, **quiet),
-        background(*worker, **quiet) as doomed,
-        background(*worker, **quiet),
+        local_cluster(tmp_path, 1) as (scheduler, _, address),
+        cluster.connect(address) as client,
+    ):
+        client.wait_for_workers(1, timeout=60)
+        with background(*WLBENCH, *endless, "--db", db, "--scheduler", address) as process:
+            wait_for(lambda: sweeps_done(db) or process.poll() is not None)
+            scheduler.send_signal(signal.SIGSTOP)
+            if not flags:
+                process.send_signal(signal.SIGTERM)
+            errors = process.communicate(timeout=60)[1]
+        scheduler.send_signal(signal.SIGCONT)
+    assert (process.returncode, "Traceback" in errors) == (0 if flags else 143, False), errors
+
+
+def test_an_adaptive_cluster_grows(tmp_path):
+    from distributed import Client, LocalCluster
+
+    class GrownError(Exception):
+        pass
+
+    def until_grown(*_):
+        if len(workers.workers) > 1:
+            raise GrownError
+
+    settings = {
+        "n_workers": 0,
+        "threads_per_worker": 1,
+        "processes": False,
+        "dashboard_address": None,
+    }
+    with LocalCluster(**settings) as workers, Client(workers, set_as_default=False) as client:
+        workers.adapt(minimum=1, maximum=2)
+        study = Study(**KEYS | {"replicates": 40, "sweeps": 10**9})
+        with pytest.raises(GrownError):
+            run_study(study, tmp_path / "a.db", client=client, max_time=60, progress=until_grown)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(unbroken, tmp_path):
+    db = tmp_path / "a.db"
+    with (
+        local_cluster(tmp_path, 2) as (_, doomed, _, address),
         cluster.connect(address) as client,
     ):
         client.wait_for_workers(2, timeout=60)

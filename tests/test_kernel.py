@@ -18,6 +18,7 @@ from wlbench.walk import streams
 from wlbench.walk.engine import Engine
 from wlbench.walk.methods import Method
 from wlbench.walk.records import Counters, Estimate, State
+from wlbench.walk.versions import stream_version
 
 PATHS = [name for name in streams.INSTRUCTION_SETS if _walk.can_run(name)]
 SEED = np.random.SeedSequence(7)
@@ -128,7 +129,7 @@ def test_trajectories_change_only_with_the_stream_version(setting, digest):
     engine = Engine(*setting)
     engine.load(0, engine.first_state(streams.run_seed(1, *setting, 1)))
     u = walk(engine, [0], 2500).estimate(0).u
-    assert (streams.STREAM_VERSION, hashlib.sha256(u.tobytes()).hexdigest()[:16]) == (1, digest)
+    assert (stream_version(*setting), hashlib.sha256(u.tobytes()).hexdigest()[:16]) == (1, digest)
 
 
 @pytest.mark.parametrize("name", ["wl", "awl"])

@@ -97,6 +97,7 @@ def test_models(model, name):
         Method("awl", schedule="samc", t0=37),
         Method("momentum", schedule="samc", t0=37),
         Method("awl-wl", schedule="samc", t0=37, check_sweeps=30),
+        Method("awl-wl", schedule="samc", t0=37, handover=4, check_sweeps=30),
         Method("awl-wl", eta0=0.37, handover=3, check_sweeps=20),
         Method("awl-wl", eta0=0.01, handover=1000, check_sweeps=20),
         Method("wl", eta0=0.37, schedule="flat", flatness=0.5, check_sweeps=15),

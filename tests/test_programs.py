@@ -103,5 +103,16 @@ def test_a_program_does_not_outlive_its_coordinator(tmp_path, number):
         wait_for((tmp_path / "began").exists)
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(number)
-        assert len(family) == 2
+        assert len(family) == 3  # the worker, the program and its watchdog
+        wait_for(lambda: all(map(is_gone, family)), 10)
+
+
+def test_a_program_and_its_children_do_not_outlive_their_worker(tmp_path):
+    table = program("slow", "os.fork() or open('began', 'w'); time.sleep(600)")
+    with background(*WLBENCH, *study_file(tmp_path, table)) as process:
+        wait_for((tmp_path / "began").exists)
+        (worker,) = psutil.Process(process.pid).children()
+        family = worker.children(recursive=True)
+        assert len(family) == 3
+        worker.kill()
         wait_for(lambda: all(map(is_gone, family)), 10)

@@ -49,8 +49,14 @@ def test_a_stored_database_opens_whole(tmp_path, name, view):
     columns = [row[1] for row in sql(path, f"PRAGMA table_info({view})")]
     statement = f"SELECT {', '.join(columns)} FROM {view} ORDER BY {VIEWS[view]}"
     before = sql(path, statement)
-    Database(path)
-    assert sql(path, statement) == before
+    runs = Database(path).runs().set_index("run_id")
+    for old, new in zip(before, sql(path, statement), strict=True):
+        changed = {name: (a, b) for name, a, b in zip(columns, old, new, strict=True) if a != b}
+        run = runs.loc[old[0]]
+        # The release counted these trips over a part of the range.
+        if (run["method"] == "dos" and not run["variant"]) or "windows" in run["method_label"]:
+            changed = {name: pair for name, pair in changed.items() if "round_trip" not in name}
+        assert changed == {}, run
 
 
 def test_stored_runs_go_on_as_the_release_continued_them(folder, continued):
@@ -83,6 +89,7 @@ def test_checkpoints_end_bit_for_bit_where_the_releases_did(folder, continued):
                 assert np.array_equal(arrays[name], values), (name, *ours[:-1])
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_stored_run_is_repeated_from_its_row(folder):
     database = Database(shutil.copy(folder / "continued.db", folder / "repeated.db"))
     for run in database.runs().query("method != 'outside' and replicate == 2").itertuples():

@@ -13,7 +13,7 @@ from wlbench import Database, Study, plots, run_study
 from wlbench.physics.measures import heat_errors
 from wlbench.physics.thermodynamics import TEMPERATURES
 from wlbench.report import bias, convergence, equilibrations, table_one, transient, tuning
-from wlbench.report.bootstrap import DRAWS, error_interval, interval, resampled_means
+from wlbench.report.bootstrap import DRAWS, MIN_RUNS, error_interval, interval, resampled_means
 from wlbench.report.parts import Results
 
 
@@ -81,25 +81,26 @@ def test_one_huge_heat_error_does_not_flatten_the_others(worst, scale):
 def test_table_one_at_the_papers_size():
     wl = entry("wl eta0=0.1", [2.2, 2.6])
     row = table_one.quartile_row(wl)
-    assert [row["median"], row["median_low"], row["median_high"]] == pytest.approx([0.2, 0.1, 0.3])
     assert [row[f"{name}_published"] for name in table_one.QUARTILES] == [0.024, 0.046, 0.109]
-    assert row["with_unvisited_levels"] == 1
+    assert (row["median"], row["with_unvisited_levels"]) == (pytest.approx(0.2), 1)
 
-    # The ends take the best run of one and the worst of the other, so the draws are independent.
-    row = table_one.ratio_row(entry("awl eta0=0.05", [1.98, 1.94]), wl)
-    ratios = [row["ratio"], row["ratio_low"], row["ratio_high"]]
-    assert ratios == pytest.approx([0.02 / 0.2, 0.01 / 0.3, 0.03 / 0.1])
-    assert row["verdict"] == "better"
+    # Two runs support no interval, and so no verdict.
+    ratio = table_one.ratio_row(entry("awl eta0=0.05", [1.98, 1.94]), wl)
+    assert np.isnan([row["median_low"], row["median_high"], ratio["ratio_high"]]).all()
+    assert (ratio["ratio"], ratio["verdict"]) == (pytest.approx(0.1), "cannot tell")
+    many = entry("awl eta0=0.05", [1.98, 1.94] * 5), entry("wl eta0=0.1", [2.2, 2.6] * 5)
+    assert table_one.ratio_row(*many)["verdict"] == "better"
 
 
 @pytest.mark.parametrize("offset", [0, 0.02, 0.2])
-def test_an_errors_interval_holds_its_estimate_and_covers_the_typical_error(offset):
+@pytest.mark.parametrize("runs", [MIN_RUNS, 25])
+def test_an_errors_interval_holds_its_estimate_and_covers_the_typical_error(offset, runs):
     """The noise of the mean is 0.02, so the error goes from all noise to nearly all offset."""
-    random, runs, truth, trials = np.random.default_rng(1), 25, np.ones(12), 200
+    random, truth, trials = np.random.default_rng(1), np.ones(12), 200
     many = 1 + offset + 0.02 * random.normal(size=(20_000, truth.size))
     typical, covered = np.median(heat_errors(many, truth)[1]), 0
     for _ in range(trials):
-        heats = 1 + offset + 0.1 * random.normal(size=(runs, truth.size))
+        heats = 1 + offset + 0.02 * runs**0.5 * random.normal(size=(runs, truth.size))
         estimate = heat_errors(heats.mean(axis=0), truth)[1]
         low, high = error_interval(estimate, heat_errors(resampled_means(heats), truth)[1], runs)
         assert low < estimate < high
@@ -188,7 +189,8 @@ def test_tuning_chooses_on_one_half_and_judges_on_the_other():
     runs = groups.merge(pd.DataFrame({"replicate": range(1, 7)}), how="cross")
     cost = runs["odd"].where(runs["replicate"] % 2 == 1, runs["even"] + runs["replicate"] / 4 - 1)
     runs = runs.assign(first_equilibration_sweeps=cost, first_equilibration_cpu_seconds=cost)
-    row, _ = tuning.contests(groups, runs.assign(sweeps=5, cpu_seconds=5, beta=0.9))
+    least = dict.fromkeys(["least_equilibration_sweeps", "least_equilibration_cpu_seconds"], cost)
+    row, _ = tuning.contests(groups, runs.assign(beta=0.9, **least).fillna(dict.fromkeys(least, 5)))
     assert (row["wl_method_label"], row["rival_method_label"]) == ("wl1", "awl2")
     assert (row["wl_at_end"], row["rival_at_end"]) == (True, False)
     assert (row["ratio"], row["verdict"], row["wl_runs"]) == (0.5, "better", 3)
@@ -208,11 +210,7 @@ def test_the_exponent_is_that_of_the_mean():
     sweeps = np.array([10.0, 30, 100, 1000])
     wobble = np.array([0.9, -0.9, 0.5, 0])
     frame = pd.DataFrame([(1 + wobble) / sweeps, (1 - wobble) / sweeps], columns=sweeps)
-    slope, low, high = convergence.exponent(frame)
-    assert slope == pytest.approx(-1)
-    # A quarter of the draws take one row twice, so an end of the interval is one row's own slope.
-    slopes = [slope, *np.polyfit(np.log(sweeps), np.log(frame.T), 1)[0]]
-    assert (low, high) == pytest.approx((min(slopes), max(slopes)))
+    assert convergence.exponent(frame)[0] == pytest.approx(-1)
 
 
 def test_wl_converges_as_one_over_t_and_awl_levels_off(deep):
@@ -225,9 +223,11 @@ def test_wl_converges_as_one_over_t_and_awl_levels_off(deep):
 
 
 def test_overtaking_is_for_good():
-    sweeps, own = np.array([1.0, 2, 3, 4]), np.ones(4)
-    wl = np.array([[0, 2, 0, 0], [0, 0, 0, 0], [0, 0, 0, 2]])
-    assert bias.overtaking(own, wl, sweeps).tolist() == [3, 1, math.inf]
+    own, *others = (
+        pd.DataFrame([errors], columns=[1, 2, 3, 4])
+        for errors in ([1] * 4, [0, 2, 0, 0], [0] * 4, [0, 0, 0, 2])
+    )
+    assert [bias.overtaking(own, wl)[0] for wl in others] == [3, 1, math.inf]
 
 
 def test_the_bias_and_its_cure_agree_with_the_summary(deep):

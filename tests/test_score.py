@@ -62,26 +62,26 @@ def test_a_whole_estimate_has_the_measures_of_a_run(truth, u):
 
 def test_heat_is_scored_only_where_the_missing_levels_do_not_matter(truth):
     half = np.where(E <= 0, truth.log_g, np.nan)
-    heat, _ = heats(truth, half)
+    heat, _ = heats(truth, half, TEMPERATURES)
     supported = ~np.isnan(heat)
     assert supported[TEMPERATURES < 4].all() and not supported[-1]
     assert heat[supported] == pytest.approx(truth.heat[supported], rel=2e-4)
     cut = thermodynamics(E[E <= 0], half[E <= 0]).specific_heat
     assert abs(cut[-1] / truth.heat[-1] - 1) > 1e-2
-    result = measure(truth, half)
+    result = measure(truth, half, TEMPERATURES)
     assert (result.levels_missing, result.temperatures) == (127, supported.sum())
     assert result.heat_error_max == result.rms_error == result.epsilon == 0
 
 
 def test_an_improbable_level_still_matters_to_the_heat(truth):
     gap = np.where(E == -504, np.nan, truth.log_g)
-    assert np.isnan(heats(truth, gap)[0][0])
+    assert np.isnan(heats(truth, gap, TEMPERATURES)[0][0])
 
 
 def test_measures_that_cannot_be_supported_are_none(truth):
-    top = measure(truth, np.where(E > 100, truth.log_g, np.nan))
+    top = measure(truth, np.where(E > 100, truth.log_g, np.nan), TEMPERATURES)
     assert (top.rms_error, top.heat_error_median, top.temperatures) == (0, None, 0)
-    one = measure(truth, np.where(E == 0, 1.0, np.nan))
+    one = measure(truth, np.where(E == 0, 1.0, np.nan), TEMPERATURES)
     assert (one.rms_error, one.epsilon, one.levels_missing) == (None, None, 254)
 
 

@@ -6,12 +6,12 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from scipy import stats
 
-from wlbench import Database, Model, Study, reference, run_study, summarize
+from wlbench import Database, Model, Study, reference, run_study
 from wlbench.report.answer import answer
+from wlbench.report.intervals import ratio_interval
 from wlbench.report.parts import Results
-from wlbench.report.ratios import ratio_interval
+from wlbench.report.summary import full_summary
 from wlbench.report.wording import named_tables, rounded, summary_notes
 
 WL, AWL = (1, 2, 3), (4, 5, 6)
@@ -44,7 +44,7 @@ class Edited:
             )
 
     def summary(self):
-        return summarize(Database(self.path))
+        return full_summary(Database(self.path))
 
     def rows(self):
         return self.summary().to_dict("records")
@@ -97,17 +97,6 @@ def test_censored_runs_make_a_bound(db, wl, awl, bound, verdict, shown):
     assert tables["ratios"].rows[0][2].startswith(shown)
     assert "censored" in summary_notes(db.summary())[0]
     assert "at best a bound" in db.answer()
-
-
-@pytest.mark.parametrize(("counts", "shape"), [((12, 12), 25), ((5, 20), 25), ((12, 12), 4)])
-def test_the_interval_covers_the_true_ratio_95_times_in_100(counts, shape):
-    """Gamma samples with a spread of 20% or 50%, as first equilibration has."""
-    rng, trials, hits = np.random.default_rng(1), 4000, 0
-    for _ in range(trials):
-        top, bottom = (rng.gamma(shape, s, n) for s, n in zip((1, 2), counts, strict=True))
-        _, low, high = ratio_interval(*((x.mean(), x.std(ddof=1), x.size) for x in (top, bottom)))
-        hits += low < 0.5 < high
-    assert abs(hits / trials - 0.95) < 4 * stats.bernoulli(0.95).std() / math.sqrt(trials)
 
 
 def test_one_run_or_no_spread_gives_no_interval():

@@ -182,7 +182,8 @@ class Twin:
             halve, self.falling = True, self.eta / 2 <= H.size / self.t
         elif method.schedule == "flat":
             halve = H.min() > 0 and H.min() >= method.flatness * H.mean()
-        if covered and method.handover and (self.covers >= method.handover or self.falling):
+        one_over_t = self.falling and method.schedule == "paper"
+        if covered and method.handover and (self.covers >= method.handover or one_over_t):
             self.u, self.rule = self.settled(), "wl"
         if halve:
             self.eta /= 2

@@ -11,6 +11,7 @@ class Kernel:
         q: int,
         instruction_set: str,
         moves: NDArray[np.int64],
+        far: int,
         arrays: dict[str, NDArray[Any]],
     ) -> None: ...
     def drive(

@@ -11,16 +11,17 @@ SELECT
     run.status,
     run.sweeps,
     run.cpu_seconds,
-    CASE WHEN NOT run.censored THEN run.all_seen_sweeps END AS first_equilibration_sweeps,
-    CASE WHEN NOT run.censored THEN run.all_seen_cpu_seconds END
+    CASE WHEN NOT run.is_censored THEN run.all_seen_sweeps END AS first_equilibration_sweeps,
+    CASE WHEN NOT run.is_censored THEN run.all_seen_cpu_seconds END
         AS first_equilibration_cpu_seconds,
-    CASE WHEN NOT run.censored THEN equilibration.sweeps END AS first_halving_sweeps,
+    CASE WHEN NOT run.is_censored THEN equilibration.sweeps END AS first_halving_sweeps,
     snapshot.epsilon,
     snapshot.rms_error,
     snapshot.heat_error_median,
-    snapshot.levels_unvisited,
+    snapshot.levels_unvisited + max(0, coalesce(known_levels - snapshot.levels, 0))
+        AS levels_unvisited,
     snapshot.reference,
-    CASE WHEN NOT run.censored AND snapshot.round_trips > 0
+    CASE WHEN NOT run.is_censored AND snapshot.round_trips > 0
         THEN (snapshot.sweeps - run.all_seen_sweeps) / snapshot.round_trips
     END AS round_trip_sweeps,
     run.max_sweeps,
@@ -40,11 +41,21 @@ SELECT
     run.git_commit,
     run.cpu_model,
     run.instruction_set,
-    run.company / NULLIF(run.sweeps, 0) AS interleaved
-FROM run
-JOIN run_group ON run_group.id = run.group_id
-JOIN study ON study.id = run_group.study_id
-JOIN model ON model.id = run_group.model_id
-JOIN method ON method.id = run_group.method_id
+    run.company / NULLIF(run.sweeps, 0) AS interleaved,
+    CASE WHEN run.lacks_levels THEN run.sweeps ELSE run.all_seen_sweeps END
+        AS least_equilibration_sweeps,
+    CASE WHEN run.lacks_levels THEN run.cpu_seconds ELSE run.all_seen_cpu_seconds END
+        AS least_equilibration_cpu_seconds
+FROM (
+    -- A run that discovers its levels may have found its last long before it can confirm that.
+    SELECT
+        run.*, study_id, model_id, method_id, known_levels,
+        all_seen_sweeps IS NULL OR coalesce(levels_found < known_levels, 0) AS lacks_levels,
+        censored OR coalesce(levels_found < known_levels, 0) AS is_censored
+    FROM run JOIN run_group ON run_group.id = run.group_id
+) AS run
+JOIN study ON study.id = run.study_id
+JOIN model ON model.id = run.model_id
+JOIN method ON method.id = run.method_id
 LEFT JOIN snapshot ON snapshot.run_id = run.id AND snapshot.sweeps = run.last_snapshot
 LEFT JOIN equilibration ON equilibration.run_id = run.id AND equilibration.number = 1

@@ -1,8 +1,8 @@
 CREATE VIEW snapshots AS
 SELECT
     run_id,
-    sweeps,
-    cpu_seconds,
+    snapshot.sweeps,
+    snapshot.cpu_seconds,
     eta,
     epsilon,
     rms_error,
@@ -13,8 +13,10 @@ SELECT
     squared_distance,
     objective,
     lyapunov,
-    levels,
-    levels_unvisited,
+    max(levels, coalesce(known_levels, 0)) AS levels,
+    levels_unvisited + max(0, coalesce(known_levels - levels, 0)) AS levels_unvisited,
     round_trips,
     reference
 FROM snapshot
+JOIN run ON run.id = snapshot.run_id
+JOIN run_group ON run_group.id = run.group_id

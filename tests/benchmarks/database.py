@@ -6,6 +6,8 @@ from pathlib import Path
 import wlbench
 from wlbench.store import queries
 
+from . import version_of
+
 
 def tiny_runs(path, replicates):
     """Runs so short that the walk is next to nothing."""
@@ -14,6 +16,7 @@ def tiny_runs(path, replicates):
 
 
 class Write:
+    version = version_of(__file__)
     number, repeat, warmup_time = 1, 3, 0
 
     def time_200_runs(self):
@@ -22,6 +25,7 @@ class Write:
 
 
 class Read:
+    version = version_of(__file__)
     def setup_cache(self):
         path = Path("read.db").absolute()
         tiny_runs(path, 500)

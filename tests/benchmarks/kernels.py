@@ -7,6 +7,8 @@ import numpy as np
 from wlbench import Method, Model
 from wlbench.walk.engine import Engine
 
+from . import version_of
+
 LANES = range(4)
 
 
@@ -18,6 +20,7 @@ def started(model, method, size):
 
 
 class Step:
+    version = version_of(__file__)
     params = (["ising", "potts"], ["wl", "awl"], [16, 80, 256])
     param_names = ("model", "method", "size")
 
@@ -39,6 +42,7 @@ class OtherRules(Step):
 
 
 class Memory:
+    version = version_of(__file__)
     params = (["ising", "potts"], ["wl", "awl"])
     param_names = ("model", "method")
 

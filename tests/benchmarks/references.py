@@ -5,8 +5,11 @@ import tempfile
 
 import wlbench
 
+from . import version_of
+
 
 class Exact:
+    version = version_of(__file__)
     params = (["ising 48", "potts 4"],)
     param_names = ("model",)
     # A process remembers what it has counted, so each sample needs a new one.

@@ -2,10 +2,13 @@
 
 import wlbench
 
+from . import version_of
+
 METHODS = ["wl", "awl", "awl-wl"]
 
 
 class Results:
+    version = version_of(__file__)
     params = (["ising", "potts"], METHODS)
     param_names = ("model", "method")
 

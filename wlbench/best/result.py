@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from wlbench.best import registering
 from wlbench.errors import WlbenchError
+from wlbench.physics.coupling_files import model_flags
 from wlbench.physics.models import Floats, Ints, Model
 from wlbench.physics.thermodynamics import TEMPERATURES, Thermodynamics, thermodynamics
 from wlbench.references import estimated
@@ -41,7 +42,7 @@ class DosResult:
         warning: why it has not converged, or None if it has.
         sweeps: the sweeps of all walkers together.
         cpu_seconds: the CPU time that they took.
-        command: the command line that makes such an estimate.
+        command: the command line that repeats it.
     """
 
     model: Model
@@ -82,14 +83,16 @@ class DosResult:
         if not self.converged:
             raise WlbenchError("not registered: the estimate has not converged")
         registering.check_more_precise(self.model, self.log_g_error)
+        folder = estimated.registered_folder()
+        flags = model_flags(self.model, **estimated.write_arrays(self.model, folder))
         return estimated.write(
             self.model,
-            estimated.registered_folder(),
+            folder,
             bins=self._finding.bins,
             log_g=self.log_g,
             log_g_error=self.log_g_error,
             cpu_seconds=self.cpu_seconds,
-            command=self.command,
+            command=self.command.replace(model_flags(self.model), flags),
         )
 
 

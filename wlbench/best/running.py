@@ -3,23 +3,24 @@
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from wlbench import checks
 from wlbench.best.result import DosResult, standard_error
-from wlbench.best.teams import PackTeam, RunTeam, Team
+from wlbench.best.teams import MAX_PACKS, PackTeam, RunTeam, Team, packs_for
 from wlbench.errors import InputError
-from wlbench.harness.executors import job_count
+from wlbench.harness.machine import job_count
+from wlbench.physics.coupling_files import model_flags
 from wlbench.physics.models import Model
 from wlbench.progress import Progress, silent
 from wlbench.study.studies import DEFAULT_SEED
 from wlbench.walk.methods import Method
+from wlbench.walk.pack import WALKERS
 from wlbench.walk.plan import check_fit
 from wlbench.walk.rules import DOS
-
-MAX_SECONDS = 1e9
 
 _STEP_SECONDS = 0.6e-9  # roughly; it only decides how many packs a budget has work for
 _ROUND_SECONDS = 0.1  # of each thread between two looks at the budget, and at Ctrl-C
@@ -32,6 +33,7 @@ def dos(
     sweeps: int | None = None,
     seed: int = DEFAULT_SEED,
     jobs: int | None = None,
+    walkers: int | None = None,
     progress: Progress = silent,
 ) -> DosResult:
     """The best estimate of a model's ln g that a budget allows, with error bars.
@@ -43,6 +45,7 @@ def dos(
             repeats a result, given the same `seed` and `jobs`.
         seed: of the random numbers.
         jobs: the most threads to use, by default one for each usable core.
+        walkers: as a result's `command` names them. By default the budget and `jobs` decide.
         progress: called with a task's name, the budget spent and the whole budget.
     """
     if not isinstance(model, Model):
@@ -50,15 +53,33 @@ def dos(
     if (seconds is None) == (sweeps is None):
         raise InputError("give the budget either as seconds or as sweeps")
     check_fit(model, Method(DOS))
-    time_limit = math.inf if seconds is None else checks.positive("seconds", seconds, MAX_SECONDS)
+    time_limit = (
+        math.inf if seconds is None else checks.positive("seconds", seconds, checks.MAX_SECONDS)
+    )
     limit = math.inf if sweeps is None else checks.whole("sweeps", sweeps, 1, checks.MAX_SWEEPS)
     root = np.random.SeedSequence(checks.whole("seed", seed, 0, checks.MAX_SEED))
     jobs = job_count(jobs)
     expected = min(limit, time_limit / _STEP_SECONDS / model.sites)
-    team = PackTeam(model, root, jobs, expected) if model.uniform else RunTeam(model, root, jobs)
-    budget = f"--seconds {time_limit:g}" if sweeps is None else f"--sweeps {limit}"
-    command = f"wlbench dos {_flags(model)} {budget} --seed {root.entropy} --jobs {jobs}"
-    return spend(model, team, time_limit, limit, command, progress)
+    team: Team = (
+        RunTeam(model, root, jobs)
+        if not model.uniform
+        else PackTeam(model, root, _packs(walkers) if walkers else packs_for(model, jobs, expected))
+    )
+    if walkers not in (None, team.walkers):
+        raise InputError(f"walkers must be {team.walkers} for {model}, not {walkers}")
+    result = spend(model, team, time_limit, limit, progress)
+    budget = f"--sweeps {result.sweeps if sweeps is None else limit} --seed {root.entropy}"
+    budget += f" --jobs {team.parts}"
+    if model.uniform and packs_for(model, team.parts, min(limit, result.sweeps)) != team.parts:
+        budget += f" --walkers {team.walkers}"
+    return replace(result, command=f"wlbench dos {model_flags(model)} {budget}")
+
+
+def _packs(walkers: int) -> int:
+    packs, rest = divmod(checks.whole("walkers", walkers, WALKERS, WALKERS * MAX_PACKS), WALKERS)
+    if rest:
+        raise InputError(f"walkers must be a multiple of {WALKERS}, not {walkers}")
+    return packs
 
 
 def spend(
@@ -66,7 +87,6 @@ def spend(
     team: Team,
     seconds: float,
     sweeps: float,
-    command: str,
     progress: Progress = silent,
 ) -> DosResult:
     """Walk until either budget is spent."""
@@ -84,19 +104,7 @@ def spend(
     found = team.finding()
     energy, error = model.hamiltonian.energy_of(found.bins), standard_error(found.deviations)
     total = done * team.walkers
-    return DosResult(model, energy, found.log_g, error, found.warning, total, spent, command, found)
-
-
-def _flags(model: Model) -> str:
-    flags = {
-        "model": model.name,
-        "size": model.size,
-        "q": model.q if model.name == "potts" else None,
-        "field": model.field,
-        "couplings": None if model.couplings is None else "FILE",
-        "site-fields": None if model.site_fields is None else "FILE",
-    }
-    return " ".join(f"--{name} {value}" for name, value in flags.items() if value)
+    return DosResult(model, energy, found.log_g, error, found.warning, total, spent, "", found)
 
 
 def _timed(team: Team, sweeps: int, part: int) -> float:

@@ -17,8 +17,11 @@ from wlbench.walk.samplers import make_sampler
 
 CROSSINGS = 3  # of the whole range, for each walker, before its error bars can be trusted
 RUNS = 8
+# WL's bias falls as 1/t and its noise as 1/√t. After so many crossings by each run, the bias of
+# their mean was at most 0.6 standard errors on the small models that were tried.
+RUN_CROSSINGS = 400
 
-_GROUPS = 32
+MAX_PACKS = _GROUPS = 32
 
 
 class Team(Protocol):
@@ -36,26 +39,25 @@ class Team(Protocol):
     def finding(self) -> Finding: ...
 
 
-class PackTeam:
-    """Packs that share their weights, for a uniform model.
+def packs_for(model: Model, jobs: int, sweeps: float) -> int:
+    """Walkers need time to forget their start, so a budget may not have work for all `jobs`."""
+    enough = max(20_000, (12 if Ladder(model, mirror=True).mirrored else 150) * model.sites)
+    return max(1, min(jobs, MAX_PACKS, int(sweeps / WALKERS / enough)))
 
-    Walkers need time to forget their start, so a budget of `sweeps` may not have work for all
-    `jobs`.
-    """
+
+class PackTeam:
+    """Packs that share their weights, for a uniform model."""
 
     def __init__(
         self,
         model: Model,
         seed: np.random.SeedSequence,
-        jobs: int,
-        sweeps: float,
+        packs: int,
         *,
         start: str | None = None,
         mirror: bool = True,
     ) -> None:
-        ladder = Ladder(model, mirror)
-        enough = max(20_000, (12 if ladder.mirrored else 150) * model.sites)
-        self.parts = max(1, min(jobs, _GROUPS, int(sweeps / WALKERS / enough)))
+        ladder, self.parts = Ladder(model, mirror), packs
         self.walkers = WALKERS * self.parts
         groups = _GROUPS >> (self.parts - 1).bit_length()
         self._packs = [
@@ -86,10 +88,7 @@ class PackTeam:
             warning = "some levels were not sampled, so their ln g is a guess"
             deviations[:] = np.nan
         elif crossings < CROSSINGS * self.walkers:
-            warning = (
-                f"the walkers crossed the range of energies {crossings} times, and error bars need "
-                f"{CROSSINGS * self.walkers}"
-            )
+            warning = _too_few(crossings, CROSSINGS * self.walkers)
         return Finding(ladder.bins, log_g, deviations, warning)
 
 
@@ -126,10 +125,18 @@ class RunTeam:
         for row, estimate in zip(runs, estimates, strict=True):
             row[np.searchsorted(bins, estimate.bins)] = normalised(estimate.u)
         mean = np.nanmean(runs, axis=0)
-        warning = None
+        counters, warning = [sampler.counters(lane) for sampler, lane in self._runs], None
         if np.isnan(runs).any() or bins.size < 2:
             warning = f"the {RUNS} runs have not all found the same levels"
-        elif not all(sampler.counters(lane).falling for sampler, lane in self._runs):
+        elif not all(own.falling for own in counters):
             warning = f"the {RUNS} runs have not all reached the 1/t phase"
+        elif (crossings := sum(own.crossings for own in counters)) < RUNS * RUN_CROSSINGS:
+            warning = _too_few(crossings, RUNS * RUN_CROSSINGS)
         log_g = normalised(mean, self._model.log_states)
         return Finding(bins, log_g, (runs - mean) / RUNS, warning)
+
+
+def _too_few(crossings: int, needed: int) -> str:
+    return (
+        f"the walkers crossed the range of energies {crossings} times, and error bars need {needed}"
+    )

@@ -7,9 +7,11 @@ from wlbench.physics.models import Model
 from wlbench.study.programs import Program
 from wlbench.study.studies import Group
 from wlbench.walk.engine import WIDTH
+from wlbench.walk.plan import memory_bytes
 
 _MOST_RUNS = 16
-_MOST_SITES = 2**18  # in a slice of more than WIDTH runs, which bounds a worker's memory
+_USUAL_BYTES = 2**24  # of a worker's memory, for a slice of more than WIDTH runs
+_MOST_BYTES = 2**30  # for a slice of more than one
 _LOSSES_BEFORE_ALONE = 2
 LOSSES_BEFORE_FAILURE = 4
 
@@ -30,8 +32,8 @@ class Backlog:
         self._all = self.unfinished = sum(map(len, runs.values()))
         self.losses: Counter[int] = Counter()  # by run: workers lost since it last made progress
 
-    def take(self, slots: int) -> tuple[Group, list[Run]] | None:
-        """The next slice's runs, or None if all are out."""
+    def take(self, slots: int, room: int) -> tuple[Group, list[Run]] | None:
+        """The next slice's runs, or None if all are out. `room` slices are out at a time."""
         group = next((g for turns in self._turns.values() for g in turns if self._waiting[g]), None)
         if group is None:
             return None
@@ -39,21 +41,21 @@ class Backlog:
         turns.rotate(-1 - turns.index(group))
         count = 1
         if self.losses[waiting[0].id] < _LOSSES_BEFORE_ALONE:
-            slices = -(-len(waiting) // self._most(group, slots))
+            slices = -(-len(waiting) // self._most(group, slots, room))
             count = -(-len(waiting) // slices)
         self._out[group] += count
         return group, [waiting.popleft() for _ in range(count)]
 
-    def _most(self, group: Group, slots: int) -> int:
+    def _most(self, group: Group, slots: int, room: int) -> int:
         """Share the runs among the workers, but keep the kernel's width where the study allows.
 
         A run in thin company takes more CPU time, which would skew a comparison.
         """
         if isinstance(group.method, Program):
             return 1
-        least = min(WIDTH, -(-self._all // slots))
-        room = _MOST_SITES // max(group.model.sites, group.model.hamiltonian.bins // 2)
-        return max(least, min(_MOST_RUNS, room, -(-self.unfinished // slots)))
+        each = memory_bytes(group.model, group.method)
+        least = min(WIDTH, -(-self._all // slots), _MOST_BYTES // each)
+        return max(1, least, min(_MOST_RUNS, _USUAL_BYTES // each, -(-self.unfinished // room)))
 
     def give_back(self, group: Group, run: Run, *, finished: bool) -> None:
         """A run that goes on waits behind the others of its group, so all advance evenly."""

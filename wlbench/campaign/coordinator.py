@@ -2,49 +2,21 @@
 
 import logging
 import time
-from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
-from pathlib import Path
-from typing import TypeVar
 
 from sqlalchemy import Connection
 
 from wlbench.campaign.backlog import LOSSES_BEFORE_FAILURE, Backlog
-from wlbench.campaign.stopping import GRACE_SECONDS, Stop
+from wlbench.campaign.stopping import Stop
 from wlbench.harness.executors import Executor, WorkerLostError
-from wlbench.harness.records import Outcome, Run, Slice
-from wlbench.physics.models import Model
+from wlbench.harness.records import Outcome, Run, Slice, Terms
 from wlbench.progress import Progress
-from wlbench.references import Reference
 from wlbench.store import writer
-from wlbench.store.connections import BusyError, errors_of
+from wlbench.store.connections import Ledger
 from wlbench.study.studies import Group, Study
 
 log = logging.getLogger(__name__)
-T = TypeVar("T")
-
-
-class Ledger:
-    """The writing connection, with transactions that wait for readers to let go."""
-
-    def __init__(self, path: Path, connection: Connection, stop: Stop) -> None:
-        self._path, self._connection, self._stop = path, connection, stop
-
-    def transact(self, work: Callable[[Connection], T]) -> T:
-        tries = 0
-        while True:
-            try:
-                with errors_of(self._path):
-                    transaction = self._connection.begin()
-                break
-            except BusyError:
-                self._connection.rollback()
-                self._stop.check()
-                if (tries := tries + 1) == 20:
-                    log.warning("waiting for another program to finish reading %s", self._path)
-        with errors_of(self._path), transaction:
-            return work(self._connection)
 
 
 class Coordinator:
@@ -52,11 +24,11 @@ class Coordinator:
         self,
         study: Study,
         runs: dict[Group, list[Run]],
-        references: dict[Model, Reference | None],
+        terms: dict[Group, Terms],
         ledger: Ledger,
         progress: Progress,
     ) -> None:
-        self._study, self._references, self._ledger = study, references, ledger
+        self._study, self._terms, self._ledger = study, terms, ledger
         self._progress = progress
         self._backlog = Backlog(runs)
         self._out: dict[Future[list[Outcome]], Slice] = {}
@@ -74,28 +46,29 @@ class Coordinator:
         while self.unfinished and not stop.requested:
             # Short slices at first give an early time estimate.
             seconds = min(checkpoint_seconds, max(1, (time.monotonic() - began) / 2))
-            self._exchange(back, executor, executor.slots(), seconds)
+            self._exchange(back, executor, executor.room(), seconds)
             self._progress(self._study.name, self._steps_done, self._steps)
             back = wait(self._out, 0.1, FIRST_COMPLETED).done
         if self._out:
             executor.stop()
-            self._exchange(wait(self._out, GRACE_SECONDS).done, executor, 0, 0)
+            self._exchange(wait(self._out, stop.grace_seconds).done, executor, 0, 0)
         self._ledger.transact(writer.check_in)
 
     def _exchange(
-        self, back: set[Future[list[Outcome]]], executor: Executor, slots: int, seconds: float
+        self, back: set[Future[list[Outcome]]], executor: Executor, room: int, seconds: float
     ) -> None:
         """Store what has come back and check out new slices, in one transaction."""
         results = [self._receive(future) for future in back]
         jobs: list[Slice] = []
-        while len(self._out) + len(jobs) < slots and (taken := self._backlog.take(slots)):
+        while len(self._out) + len(jobs) < room and (
+            taken := self._backlog.take(executor.slots(), room)
+        ):
             group, runs = taken
-            reference = self._references[group.model]
-            jobs.append(Slice(group, self._study.seed, reference, runs, seconds))
+            jobs.append(Slice(group, self._terms[group], runs, seconds))
 
         def work(connection: Connection) -> None:
-            for runs, outcomes in results:
-                writer.record(connection, runs, outcomes)
+            for group, runs, outcomes in results:
+                writer.record(connection, group.model, runs, outcomes)
             for job in jobs:
                 writer.check_out(connection, job.runs)
 
@@ -104,7 +77,7 @@ class Coordinator:
         for job in jobs:
             self._out[executor.submit(job)] = job
 
-    def _receive(self, future: Future[list[Outcome]]) -> tuple[list[Run], list[Outcome]]:
+    def _receive(self, future: Future[list[Outcome]]) -> tuple[Group, list[Run], list[Outcome]]:
         """The runs that have something to store, as they went out and as they came back."""
         job, losses = self._out.pop(future), self._backlog.losses
         try:
@@ -129,7 +102,7 @@ class Coordinator:
             left = 0 if finished else _steps_left(job.group, outcome.run)
             self._steps_done += _steps_left(job.group, before) - left
             self._backlog.give_back(job.group, replace(outcome.run), finished=finished)
-        return [before for before, _ in pairs], [outcome for _, outcome in pairs]
+        return job.group, [before for before, _ in pairs], [outcome for _, outcome in pairs]
 
 
 def _steps_left(group: Group, run: Run) -> int:

@@ -23,7 +23,7 @@ _CALIBRATION_STEPS = 1_000_000
 
 def forecast(study: Study, path: Path, shard: Shard) -> list[dict[str, Any]]:
     """A row for each group with work left. For a run that may stop early, it counts the cap."""
-    groups: dict[tuple[str, str], int] = {}
+    groups: dict[tuple[str, str], Any] = {}
     stored: dict[tuple[int, int], Any] = {}
     if path.exists():
         with reading(path) as connection:
@@ -31,7 +31,8 @@ def forecast(study: Study, path: Path, shard: Shard) -> list[dict[str, Any]]:
             stored = stored_runs(connection, study.name)
     left: dict[Group, list[int]] = defaultdict(list)
     for group, replicate, budget in runs_of(study, shard):
-        row = stored.get((groups.get((group.model.key, group.method.key), 0), replicate))
+        entered = groups.get((group.model.key, group.method.key))
+        row = stored.get((entered.id if entered else 0, replicate))
         if row is None or not is_served(row, budget):
             left[group].append(max(0, budget.max_sweeps - (row.sweeps if row else 0)))
 
@@ -52,7 +53,7 @@ def forecast(study: Study, path: Path, shard: Shard) -> list[dict[str, Any]]:
 
 
 def _seconds_per_step(model: Model, method: Method, width: int) -> float:
-    sampler = make_sampler(model, replace(method, window=None), width)
+    sampler = make_sampler(model, replace(method, window=None, windows=None), width)
     lanes = range(min(width, sampler.width))
     for lane in lanes:
         sampler.load(lane, sampler.first_state(np.random.SeedSequence(lane)))

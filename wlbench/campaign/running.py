@@ -1,7 +1,6 @@
 """Running a study from start to end."""
 
 import contextlib
-import functools
 import signal
 from dataclasses import dataclass
 from os import PathLike
@@ -9,18 +8,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from wlbench import checks
-from wlbench.campaign.coordinator import Coordinator, Ledger
+from wlbench.campaign.coordinator import Coordinator
 from wlbench.campaign.stopping import Stop, StoppedError
 from wlbench.errors import InputError
 from wlbench.harness.cluster import ClusterExecutor
-from wlbench.harness.executors import Executor, LocalPool, job_count
+from wlbench.harness.executors import Executor, LocalPool
+from wlbench.harness.machine import job_count, memory_size
+from wlbench.harness.records import Terms
+from wlbench.physics.models import Model
 from wlbench.progress import Progress, silent
-from wlbench.references import find_reference
-from wlbench.store.connections import writing
-from wlbench.store.registry import register
-from wlbench.store.rescoring import adopt
+from wlbench.references import Reference, find_reference
+from wlbench.store.connections import Ledger, writing
+from wlbench.store.registry import register, stored_groups
+from wlbench.store.rescoring import adopt, is_moved, temperatures_of
 from wlbench.study.programs import Program
-from wlbench.study.studies import Shard, Study, groups_of
+from wlbench.study.studies import Group, Shard, Study, groups_of
+from wlbench.walk.methods import Method
+from wlbench.walk.plan import memory_bytes
 from wlbench.walk.streams import instruction_set
 
 if TYPE_CHECKING:
@@ -78,13 +82,25 @@ def run_study(
                 f"the study runs an outside program, {list(group.method.command)}: "
                 "pass --allow-commands if you trust it"
             )
+        if isinstance(group.method, Method) and client is None:
+            _check_memory(group.model, group.method)
     instruction_set()
-    executor = LocalPool(workers) if client is None else ClusterExecutor(client)
-    with contextlib.closing(executor):
-        result = _run(study, Path(db), share, executor, stop, seconds, progress)
+    result = StudyResult(study.name, 0, len(study))
+    with contextlib.suppress(StoppedError):
+        executor = LocalPool(workers) if client is None else ClusterExecutor(client, stop.check)
+        with contextlib.closing(executor):
+            result = _run(study, Path(db), share, executor, stop, seconds, progress)
     if stop.signal is not None:
         signal.raise_signal(stop.signal)
     return result
+
+
+def _check_memory(model: Model, method: Method) -> None:
+    if (needed := memory_bytes(model, method)) > (size := memory_size()):
+        raise InputError(
+            f"a run of {method} on {model} needs about {needed / 1e9:.1f} GB of memory, and this "
+            f"machine has {size / 1e9:.1f}: use fewer walkers or windows"
+        )
 
 
 def _run(
@@ -101,19 +117,39 @@ def _run(
         progress(task, done, total)
 
     unfinished, coordinator = len(study), None
-    with writing(path) as connection, contextlib.suppress(StoppedError):
-        ledger = Ledger(path, connection, stop)
-        runs = ledger.transact(functools.partial(register, study=study, shard=shard))
+    with writing(path, stop.check) as ledger, contextlib.suppress(StoppedError):
+        runs = ledger.transact(register, study, shard, stop.check)
         unfinished = sum(map(len, runs.values()))
-        references = {}
-        for model in dict.fromkeys(group.model for group in runs):
-            references[model] = found = find_reference(model, stoppable)
-            work = functools.partial(adopt, model=model, reference=found, progress=stoppable)
-            ledger.transact(work)
+        terms = _terms(study, list(runs), ledger, stoppable)
         if runs:
-            coordinator = Coordinator(study, runs, references, ledger, progress)
+            coordinator = Coordinator(study, runs, terms, ledger, progress)
             with stop.catching_signals():  # until here, there is nothing to save
                 coordinator.run(executor, stop, seconds)
     if coordinator is None:
         return StudyResult(study.name, 0, unfinished)
     return StudyResult(study.name, coordinator.failed, coordinator.unfinished)
+
+
+def _terms(
+    study: Study, busy: list[Group], ledger: Ledger, progress: Progress
+) -> dict[Group, Terms]:
+    """Those of the groups with work to do, once what is stored has been scored by the same."""
+    stored = ledger.transact(stored_groups, study.name)
+    rows = {group: stored[group.model.key, group.method.key] for group in groups_of(study)}
+    moved = [
+        group for group, row in rows.items() if row.temperatures and is_moved(row, group.model)
+    ]
+    references: dict[Model, Reference | None] = {}
+    for model in dict.fromkeys(group.model for group in busy + moved):
+        references[model] = find_reference(model, progress)
+        ledger.transact(adopt, model, references[model], progress)
+    return {
+        group: Terms(
+            study.seed,
+            references[group.model],
+            temperatures_of(rows[group], group.model),
+            rows[group].stream_version,
+            rows[group].files,
+        )
+        for group in busy
+    }

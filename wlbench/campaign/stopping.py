@@ -7,9 +7,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-GRACE_SECONDS = 1.0
-"""How long slices have to hand in their checkpoints."""
-
 
 class StoppedError(Exception):
     """Unwinds work that has nothing to save."""
@@ -18,14 +15,20 @@ class StoppedError(Exception):
 class Stop:
     def __init__(self, max_seconds: float | None) -> None:
         self.signal: int | None = None
-        self._deadline = math.inf
+        self._deadline = self._limit = math.inf
         if max_seconds is not None:
             margin = min(0.1 * max_seconds, 2 + 0.01 * max_seconds, 60)
-            self._deadline = time.monotonic() + max_seconds - margin
+            self._limit = time.monotonic() + max_seconds
+            self._deadline = self._limit - margin
 
     @property
     def requested(self) -> bool:
         return self.signal is not None or time.monotonic() > self._deadline
+
+    @property
+    def grace_seconds(self) -> float:
+        """How long slices have to hand in their checkpoints."""
+        return min(1.0, max(0.2, self._limit - time.monotonic()))
 
     def check(self) -> None:
         if self.requested:

@@ -1,10 +1,13 @@
 """The command line. Each command imports what it needs when it runs, so that help is quick."""
 
+import functools
 import gc
 import io
 import os
+import signal
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
@@ -43,6 +46,23 @@ def _wlbench(
     """
 
 
+def _ending_quietly(command: Callable[..., None]) -> Callable[..., None]:
+    """Die of SIGPIPE if the reader has left, as `cat` does. Typer would exit with 1, a failure."""
+
+    @functools.wraps(command)
+    def call(**arguments: Any) -> None:
+        try:
+            try:
+                command(**arguments)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGPIPE)
+
+    return call
+
+
 for command in (
     run.run,
     databases.status,
@@ -55,7 +75,7 @@ for command in (
     dos.dos,
     score.score,
 ):
-    app.command()(command)
+    app.command()(_ending_quietly(command))
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from wlbench.cli import options
-from wlbench.cli.output import print_rows, progress_bars
+from wlbench.cli.output import print_rows, progress_bars, spooled
 
 
 def status(db: options.Db = options.DEFAULT_DB, form: options.Format = options.Form.table) -> None:
@@ -29,8 +29,11 @@ def query(
     Example: wlbench query "SELECT method, avg(rms_error) FROM runs GROUP BY method"
     """
     from wlbench.store import queries
+    from wlbench.store.connections import has_writer
 
-    print_rows(*queries.query(db, sql), form)
+    # Behind a slow reader, such as a pager, the rows would hold up a running study.
+    with spooled(has_writer(db)), queries.streamed(db, sql) as (columns, rows):
+        print_rows(columns, rows, form)
 
 
 def merge(
@@ -56,6 +59,6 @@ def rescore(db: options.Db = options.DEFAULT_DB, form: options.Format = options.
 
     with connections.reading(db):  # it must exist
         pass
-    with connections.writing(db) as connection, progress_bars() as progress:
-        rows = rescoring.rescore(connection, progress)
+    with connections.writing(db) as ledger, progress_bars() as progress:
+        rows = rescoring.rescore(ledger, progress)
     print_rows(["model", "reference", "snapshots_scored"], rows, form)

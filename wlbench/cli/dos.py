@@ -11,7 +11,6 @@ from wlbench.cli.output import print_rows, progress_bars, say
 from wlbench.errors import InputError
 
 DEFAULT_SECONDS = 10
-MAX_TEMPERATURES = 10_000
 
 Text = str | None
 
@@ -34,6 +33,9 @@ def dos(
     jobs: Annotated[
         Text, Option(metavar="N", help="The most threads (default: all usable cores).")
     ] = None,
+    walkers: Annotated[
+        Text, Option(metavar="N", help="To repeat a result: the walkers that its command names.")
+    ] = None,
     thermodynamics: Annotated[
         bool, Option("--thermodynamics", help="Print a row for each temperature instead.")
     ] = False,
@@ -52,17 +54,16 @@ def dos(
 
     Example: wlbench dos --model potts --size 32 --seconds 60 --plot potts.png
     """
-    import numpy as np
-
     from wlbench import best
     from wlbench.best.registering import check_registrable
     from wlbench.best.result import QUANTITIES
     from wlbench.physics.coupling_files import read_model
+    from wlbench.physics.temperatures import read_temperatures
     from wlbench.physics.thermodynamics import TEMPERATURES
     from wlbench.study.studies import DEFAULT_SEED
 
     chosen = read_model(model, size, q, field, couplings, site_fields, disorder_seed)
-    grid = TEMPERATURES if temperatures is None else np.linspace(*_range(temperatures))
+    grid = TEMPERATURES if temperatures is None else read_temperatures(temperatures)
     if temperatures is not None and not thermodynamics and plot is None:
         raise InputError("--temperatures needs --thermodynamics or --plot")
     if plot is not None:
@@ -81,6 +82,7 @@ def dos(
             sweeps=_whole("sweeps", sweeps, 1, checks.MAX_SWEEPS),
             seed=DEFAULT_SEED if seed is None else checks.whole("seed", seed, 0, checks.MAX_SEED),
             jobs=_whole("jobs", jobs, 1, checks.MAX_JOBS),
+            walkers=_whole("walkers", walkers, 1, 2**20),
             progress=progress,
         )
     say(f"{chosen}: {result.sweeps:,} sweeps in {result.cpu_seconds:.1f} CPU seconds")
@@ -104,13 +106,3 @@ def dos(
 
 def _whole(what: str, given: str | None, low: int, high: int) -> int | None:
     return None if given is None else checks.whole(what, given, low, high)
-
-
-def _range(given: str) -> tuple[float, float, int]:
-    parts = given.split(":")
-    if len(parts) != 3:
-        raise InputError(f"--temperatures must be FROM:TO:COUNT, such as 2:2.5:51, not {given:.40}")
-    low, high = (checks.positive("a temperature", part, 1e100) for part in parts[:2])
-    if min(low, high) < 1e-100:
-        raise InputError("a temperature must be at least 1e-100")
-    return low, high, checks.whole("the count of temperatures", parts[2], 1, MAX_TEMPERATURES)

@@ -34,3 +34,11 @@ DisorderSeed = Annotated[
 Jobs = Annotated[
     str | None, Option("--jobs", metavar="N", help="Worker processes (default: all usable cores).")
 ]
+Temperatures = Annotated[
+    str | None,
+    Option(
+        "--temperatures",
+        metavar="FROM:TO:COUNT",
+        help="Of the heat errors (default 0.4:8:77, times the rms coupling).",
+    ),
+]

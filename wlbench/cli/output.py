@@ -1,9 +1,12 @@
 """What commands print: data on standard output, messages and progress on standard error."""
 
+import itertools
 import json
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
 from wlbench.text import cell, plain, write_csv
@@ -22,7 +25,12 @@ def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: str)
     if form == "csv":
         write_csv(sys.stdout, columns, rows)
     elif form == "json":
-        print_json([dict(zip(columns, map(plain, row), strict=True)) for row in rows])
+        rest, opening = iter(rows), "["
+        while some := list(itertools.islice(rest, 1000)):
+            objects = [dict(zip(columns, map(plain, row), strict=True)) for row in some]
+            print(opening + json.dumps(objects, indent=1, allow_nan=False)[1:-2], end="")
+            opening = ","
+        print("[]" if opening == "[" else "\n]")
     else:
         values = [[plain(value) for value in row] for row in rows]
         lines = [[cell(value) for value in row] for row in [columns, *values]]
@@ -37,6 +45,19 @@ def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: str)
 def print_json(data: object) -> None:
     """Print plain data as JSON."""
     print(json.dumps(data, indent=1, allow_nan=False))
+
+
+@contextmanager
+def spooled(wanted: bool) -> Iterator[None]:
+    """If wanted, what the block prints waits in a temporary file until the block is left."""
+    if not wanted:
+        yield
+        return
+    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as file:
+        with redirect_stdout(file):
+            yield
+        file.seek(0)
+        shutil.copyfileobj(file, sys.stdout)
 
 
 @contextmanager

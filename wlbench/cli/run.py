@@ -1,22 +1,29 @@
 """The command that runs or resumes a study."""
 
 import contextlib
+import importlib
 import math
 import signal
+import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from wlbench import checks
 from wlbench.cli import options
 from wlbench.cli.output import print_rows, progress_bars, say
 from wlbench.errors import InputError
 from wlbench.study.presets import preset_files
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from wlbench.study.studies import Study
 
 Text = str | None
+_START_UP_SECONDS, _EXIT_SECONDS = 0.2, 0.3  # Python's own, which count towards --max-time
 
 
 def _flag(metavar: str, text: str) -> Any:
@@ -58,6 +65,7 @@ def run(
     sweeps: Annotated[Text, _flag("N", "Each run's budget, such as 1e5.")] = None,
     until: Annotated[Text, _flag("equilibrated", "Stop runs there; --sweeps is the cap.")] = None,
     snapshots: Annotated[Text, _flag("LIST", "Sweeps to record (default log-spaced).")] = None,
+    temperatures: options.Temperatures = None,
     seed: Annotated[Text, _flag("N", "The study's seed (default 1).")] = None,
     db: options.Db = options.DEFAULT_DB,
     jobs: options.Jobs = None,
@@ -82,8 +90,10 @@ def run(
 
     Example: wlbench run --model ising --size 16,32 --method wl,awl --eta0 0.05,1 --sweeps 2e4
     """
+    began = time.monotonic() - _START_UP_SECONDS
+
     from wlbench.study.grids import GRID_KEYS
-    from wlbench.study.studies import Study
+    from wlbench.study.studies import Study, groups_of
 
     keys = {key: context.params.get(key) for key in ("name", "seed", *GRID_KEYS)}
     if source is None and model is None:
@@ -96,14 +106,33 @@ def run(
     from wlbench.campaign.running import run_study
     from wlbench.harness.cluster import connect
 
+    limit = checks.MAX_SECONDS if max_time is None else checks.duration("max-time", max_time)
+    summary_seconds = min(limit / 4, 0.2 + 1e-4 * len(study) + 2e-3 * len(groups_of(study)))
+
+    def left() -> float:
+        return max(1e-3, began + min(limit, checks.MAX_SECONDS) - _EXIT_SECONDS - time.monotonic())
+
+    def show(task: str, done: float, total: float) -> None:
+        progress(task, done, total)
+        if task == study.name and left() > 1:  # the workers have begun, so this costs no time
+            importlib.import_module("wlbench.report.wording")
+
     signal.signal(signal.SIGTERM, _leave)
     signal.signal(signal.SIGINT, _leave)
-    settings: dict[str, Any] = {"jobs": jobs, "shard": shard, "max_time": max_time}
+    settings: dict[str, Any] = {"jobs": jobs, "shard": shard, "progress": show}
     settings |= {"checkpoint_seconds": checkpoint_seconds, "allow_commands": allow_commands}
-    cluster = contextlib.nullcontext() if scheduler is None else connect(scheduler)
+    cluster = contextlib.nullcontext() if scheduler is None else connect(scheduler, min(10, left()))
     with cluster as client, progress_bars() as progress:
-        result = run_study(study, db, client=client, progress=progress, **settings)
-    _print_summary(db, study.name, form)
+        walking = None if max_time is None else max(1e-3, left() - summary_seconds)
+        result = run_study(study, db, client=client, max_time=walking, **settings)
+    try:
+        with contextlib.nullcontext() if max_time is None else _alarm(left()):
+            summary = _summary(db, study.name)
+    except _TimeIsUp:
+        say("There was no time for the summary: `wlbench report` has it.")
+    else:
+        if summary is not None:
+            _print_summary(summary, study.name, form)
     if result.unfinished:
         say(f"Time is up with {result.unfinished:,} runs unfinished: the same command continues.")
     if result.failed:
@@ -116,22 +145,46 @@ def _leave(number: int, frame: object) -> None:
     raise SystemExit(128 + number)
 
 
-def _print_summary(db: Path, study: str, form: str) -> None:
-    from wlbench.report.summary import summarize
-    from wlbench.report.wording import summary_notes, summary_tables
+class _TimeIsUp(BaseException):
+    """No `except Exception` on the way may swallow it."""
+
+
+@contextlib.contextmanager
+def _alarm(seconds: float) -> Iterator[None]:
+    def ring(number: int, frame: object) -> None:
+        raise _TimeIsUp
+
+    signal.signal(signal.SIGALRM, ring)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    except KeyboardInterrupt:  # SQLite's way of passing on what a signal handler raised
+        if signal.getitimer(signal.ITIMER_REAL)[0]:
+            raise
+        raise _TimeIsUp from None
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def _summary(db: Path, study: str) -> "DataFrame | None":
+    from wlbench.report.summary import full_summary
     from wlbench.store.database import Database
+
+    if not db.exists() or study not in (database := Database(db)).studies():
+        return None
+    return full_summary(database, study)
+
+
+def _print_summary(summary: "DataFrame", study: str, form: str) -> None:
+    from wlbench.report.summary import public
+    from wlbench.report.wording import summary_notes, summary_tables
     from wlbench.text import cell
 
-    database = Database(db)
-    if study not in database.studies():
-        return
-    summary = summarize(database, study)
     if form != options.Form.table:
-        print_rows(list(summary.columns), summary.itertuples(index=False), form)
+        print_rows(list(public(summary).columns), public(summary).itertuples(index=False), form)
     else:
-        print(
-            f"Study {cell(study)}: {summary['done'].sum():,} of {summary['runs'].sum():,} runs done"
-        )
+        runs = summary["runs"].sum() + summary["absent"].sum()
+        print(f"Study {cell(study)}: {summary['done'].sum():,} of {runs:,} runs done")
         for table in summary_tables(summary):
             print(f"\n{table.title}")
             print_rows(table.columns, table.rows, form)
@@ -142,7 +195,7 @@ def _print_summary(db: Path, study: str, form: str) -> None:
 
 def _print_forecast(study: "Study", db: Path, shard: Text, jobs: Text, form: str) -> None:
     from wlbench.campaign.forecast import forecast
-    from wlbench.harness.executors import job_count
+    from wlbench.harness.machine import job_count
     from wlbench.report.wording import rounded
     from wlbench.study.studies import Shard
 

@@ -32,6 +32,7 @@ def score(
     couplings: options.Couplings = None,
     site_fields: options.SiteFields = None,
     disorder_seed: options.DisorderSeed = None,
+    temperatures: options.Temperatures = None,
     max_rms_error: Annotated[
         str | None,
         Option(metavar="X", help="Exit with 1 if the rms error is above X, or levels are missing."),
@@ -105,6 +106,7 @@ def score(
             missing=missing,
             lines=lines,
             force=force,
+            temperatures=temperatures,
             progress=progress,
         )
     if plot is not None:
@@ -174,7 +176,8 @@ def _warn(result: "Score") -> None:
     if result.levels_missing:
         say(
             f"Warning: a partial range. The errors cover {result.levels - result.levels_missing:,} "
-            f"of {result.levels:,} levels, which support {result.temperatures} of 77 temperatures."
+            f"of {result.levels:,} levels, which support {result.temperatures} of "
+            f"{result._temperatures.size} temperatures."
         )
     if (result.rms_error or 0) < 3 * _reference_error(result):
         say("Warning: the reference's own error is a sizeable part of these errors.")

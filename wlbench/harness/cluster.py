@@ -1,12 +1,16 @@
-"""Slices on a Dask cluster. Workers need the same wlbench, and no shared file system."""
+"""Slices on a Dask cluster. It needs the same wlbench throughout, and no shared file system.
+
+Dask's calls wait for ever on a scheduler that is silent, so each is made in a thread of its own.
+"""
 
 import contextlib
 import logging
+import threading
 import time
 import uuid
-from collections.abc import Iterator
-from concurrent.futures import Future
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from wlbench.errors import InputError, WlbenchError
 from wlbench.harness.executors import WorkerLostError
@@ -17,50 +21,79 @@ from wlbench.harness.slices import run_slice
 if TYPE_CHECKING:
     from distributed import Client
 
+T = TypeVar("T")
+_COURTESY_SECONDS = 0.3  # for a call whose answer is not needed
+_SILENCE_SECONDS = 30
+
 log = logging.getLogger(__name__)
 _stopped: set[str] = set()  # in a worker: the coordinators that have asked for a stop
 
 
 @contextlib.contextmanager
-def connect(address: str) -> Iterator["Client"]:
+def connect(address: str, seconds: float = 10) -> Iterator["Client"]:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: install wlbench's extra `cluster`") from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        connecting = _in_thread(lambda: Client(address, timeout=seconds, set_as_default=False))
+        client = connecting.result(seconds + _COURTESY_SECONDS)
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+        cause = str(error) or "no answer"
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
+    try:
         yield client
+    finally:
+        wait([_in_thread(client.close)], _COURTESY_SECONDS)
 
 
 class ClusterExecutor:
-    def __init__(self, client: "Client") -> None:
+    def __init__(self, client: "Client", check: Callable[[], object] = lambda: None) -> None:
         self._client, self._token = client, uuid.uuid4().hex
-        self._slots, self._counted_at = 0, -float("inf")
         self._tasks: set[Any] = set()
+        self._stopping: Future[None] | None = None
+        greeting = _in_thread(self._greet)
+        while not wait([greeting], 0.1).done:
+            check()
+        self._threads = greeting.result()
+        self._counting, self._asked_at = greeting, time.monotonic()
+        if not self._threads:
+            log.warning("the cluster has no workers yet: waiting for them")
 
-        def worker_release() -> str:  # a local function, so that a worker without wlbench has it
+    def _greet(self) -> int:
+        def their_release() -> str:  # a local function, so that a process without wlbench has it
             try:
                 from wlbench.harness.provenance import release
             except ImportError:
                 return "(none)"
             return release()
 
-        for worker, theirs in client.run(worker_release).items():
-            _check_release(worker, theirs, release())
-        if not client.nthreads():
-            log.warning("the cluster has no workers yet: waiting for them")
+        for worker, theirs in self._client.run(their_release).items():
+            _check_release(f"worker {worker}", theirs, release())
+        # It reads each task, and so imports what the task names.
+        _check_release("the scheduler", self._client.run_on_scheduler(their_release), release())
+        return self._count()
+
+    def _count(self) -> int:
+        try:
+            return sum(self._client.nthreads().values())
+        except (OSError, RuntimeError, AttributeError):
+            raise _scheduler_gone() from None
 
     def slots(self) -> int:
-        if time.monotonic() - self._counted_at > 2:
-            try:
-                self._slots = sum(self._client.nthreads().values())
-            except (OSError, RuntimeError, AttributeError):
-                raise _scheduler_gone() from None
-            self._counted_at = time.monotonic()
-        return max(1, self._slots)
+        waited = time.monotonic() - self._asked_at
+        if self._counting.done():
+            self._threads = self._counting.result()
+            if waited > 1:
+                self._counting, self._asked_at = _in_thread(self._count), time.monotonic()
+        elif waited > _SILENCE_SECONDS:
+            log.warning("the scheduler does not answer: waiting for it")
+            self._asked_at = float("inf")
+        return max(1, self._threads)
+
+    def room(self) -> int:
+        """An adaptive cluster grows by the slices that it sees waiting."""
+        return max(16, 2 * self.slots())
 
     def submit(self, job: Slice) -> Future[list[Outcome]]:
         from distributed import KilledWorker
@@ -84,14 +117,30 @@ class ClusterExecutor:
         return future
 
     def stop(self) -> None:
-        with contextlib.suppress(OSError, RuntimeError, AttributeError):
+        def ask() -> None:
             self._client.run(_request_stop, self._token, on_error="ignore", callback_timeout=0.5)
+
+        self._stopping = self._stopping or _in_thread(ask)
 
     def close(self) -> None:
         if self._tasks:
             self.stop()
-            with contextlib.suppress(OSError, RuntimeError, AttributeError):
-                self._client.cancel(list(self._tasks))
+            cancelling = _in_thread(lambda: self._client.cancel(list(self._tasks)))
+            wait([self._stopping or cancelling, cancelling], _COURTESY_SECONDS)
+
+
+def _in_thread(call: Callable[[], T]) -> Future[T]:
+    """A daemon thread, since the process must be able to end without it."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(call())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
 
 
 class _Opaque:
@@ -105,10 +154,11 @@ def _scheduler_gone(cause: object = "no answer") -> WlbenchError:
     return WlbenchError(f"the cluster failed ({cause!r}); the same command continues the study")
 
 
-def _check_release(worker: str, theirs: str, ours: str) -> None:
+def _check_release(who: str, theirs: str, ours: str) -> None:
     if theirs != ours:
         raise InputError(
-            f"worker {worker} has wlbench {theirs}, and this is {ours}: install the same on both"
+            f"{who} has wlbench {theirs}, and this is {ours}: install the same on the scheduler "
+            "and on every worker"
         )
 
 
@@ -119,5 +169,5 @@ def _request_stop(token: str) -> None:
 def _run_on_worker(wrapped: _Opaque, token: str, expected: str) -> list[Outcome]:
     from distributed import get_worker
 
-    _check_release(get_worker().address, release(), expected)  # it may have joined late
+    _check_release(f"worker {get_worker().address}", release(), expected)  # it may have joined late
     return run_slice(wrapped.job, lambda: token in _stopped)

@@ -10,7 +10,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Protocol
 
-from wlbench import checks
 from wlbench.harness.records import Outcome, Slice
 
 
@@ -22,25 +21,15 @@ class Executor(Protocol):
     def slots(self) -> int:
         """How many slices it can work on at once."""
 
+    def room(self) -> int:
+        """How many it should be given at once."""
+
     def submit(self, job: Slice) -> Future[list[Outcome]]: ...
 
     def stop(self) -> None:
         """Have the slices under way hand in what they have."""
 
     def close(self) -> None: ...
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, within a container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores or 1, -(-quota // period))
-    return cores or 1
-
-
-def job_count(jobs: object) -> int:
-    return usable_cores() if jobs is None else checks.whole("jobs", jobs, 1, checks.MAX_JOBS)
 
 
 class LocalPool:
@@ -58,6 +47,9 @@ class LocalPool:
         self._stopped = False
 
     def slots(self) -> int:
+        return self._jobs
+
+    def room(self) -> int:
         return self._jobs
 
     def submit(self, job: Slice) -> Future[list[Outcome]]:

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import wlbench
-from wlbench.walk.streams import STREAM_VERSION
+from wlbench.walk.versions import STREAM_VERSION
 
 _PACKAGE = Path(wlbench.__file__).parent
 
@@ -47,9 +47,9 @@ def release() -> str:
     return f"{wlbench.__version__} (stream {STREAM_VERSION})"
 
 
-def provenance(instruction_set: str | None) -> dict[str, str | None]:
+def provenance(instruction_set: str | None, stream_version: int) -> dict[str, str | None]:
     return {
-        "stream_version": str(STREAM_VERSION),
+        "stream_version": str(stream_version),
         "version": wlbench.__version__,
         "git_commit": git_commit(),
         "cpu_model": cpu_model(),

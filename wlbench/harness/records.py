@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from wlbench.physics.models import Floats, Ints
 from wlbench.references import Reference
 from wlbench.study.budget import Budget
 from wlbench.study.studies import Group
@@ -19,6 +20,7 @@ class Tally:
     all_seen_sweeps: int | None = None
     all_seen_cpu_seconds: float | None = None
     censored: bool = True
+    levels_found: int | None = None  # where they are discovered
 
 
 @dataclass
@@ -30,13 +32,23 @@ class Run:
     checkpoint: bytes | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What all runs of a group are made and judged by."""
+
+    seed: int
+    reference: Reference | None
+    temperatures: Floats
+    stream_version: int
+    files: str | None = None  # a program's digests
+
+
 @dataclass(frozen=True)
 class Slice:
     """A few runs of one group, to be advanced for about `seconds`."""
 
     group: Group
-    seed: int
-    reference: Reference | None
+    terms: Terms
     runs: list[Run]
     seconds: float
 
@@ -49,6 +61,7 @@ class Outcome:
     done: bool = False
     restarted: bool = False  # its checkpoint was damaged, so all that it stored is replaced
     error: str | None = None
+    bins: Ints | None = None  # the levels that it has discovered
     snapshots: list[dict[str, Any]] = field(default_factory=list)
     equilibrations: list[dict[str, Any]] = field(default_factory=list)
     provenance: dict[str, str | None] = field(default_factory=dict)

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,44 +14,60 @@ from wlbench.physics.thermodynamics import thermodynamics
 from wlbench.references import Reference
 from wlbench.scoring.measures import measure
 from wlbench.walk.methods import Method
-from wlbench.walk.plan import window_bins
+from wlbench.walk.plan import spans_all, window_bins
 from wlbench.walk.records import Estimate
 
 _MEASURES = [field.name for field in dataclasses.fields(measures.Errors)]
 
 
-def score_estimate(
-    model: Model, method: Method | None, estimate: Estimate, reference: Reference | None
-) -> dict[str, Any]:
-    """The columns of a snapshot that depend on the reference.
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """`method` is None for an outside program, which has no u for a level that its file lacks."""
 
-    `method` is None for an outside program, which has no u for a level that its file lacks. A
-    window gives no specific heat.
-    """
-    windowed = method is not None and method.window is not None
-    heat: Floats | None = None
-    values: dict[str, float | None] = {}
-    if reference is not None:
-        low, high = window_bins(model, method) if method else (0, math.inf)
-        inside = (low <= reference.bins) & (reference.bins <= high)
-        estimate = estimate.on(reference.bins[inside])
-    if not windowed and (method or estimate.visited.all()):
-        heat = thermodynamics(model.hamiltonian.energy_of(estimate.bins), estimate.u).specific_heat
+    model: Model
+    method: Method | None
+    reference: Reference | None
+    temperatures: Floats
 
-    if reference is None or estimate.bins.size < 2:
-        pass
-    elif method or estimate.visited.all():
-        truth = reference.log_g[inside]
-        values = vars(measures.errors_given_heat(estimate.u, truth, heat, reference.heat))
-    else:
-        values = vars(measure(reference, np.where(estimate.visited, estimate.u, np.nan)))
-    return {
-        **{name: _plain(values.get(name)) for name in _MEASURES},
-        "levels": int(estimate.bins.size),
-        "levels_unvisited": int((~estimate.visited).sum()),
-        "reference": None if reference is None else reference.origin,
-        "heat": None if heat is None else heat.astype("<f8").tobytes(),
-    }
+    @cached_property
+    def true_heat(self) -> Floats:
+        assert self.reference is not None
+        return self._heat(self.reference.energy, self.reference.log_g)
+
+    def score(self, estimate: Estimate) -> dict[str, Any]:
+        """The columns of a snapshot that depend on the reference. A window gives no heat."""
+        model, method, reference = self.model, self.method, self.reference
+        heat: Floats | None = None
+        values: dict[str, float | None] = {}
+        if reference is not None:
+            low, high = window_bins(model, method or Method())
+            inside = (low <= reference.bins) & (reference.bins <= high)
+            bins = reference.bins[inside]
+            # An estimated reference may lack a level that the run has found.
+            estimate = estimate.on(bins if reference.exact else np.union1d(bins, estimate.bins))
+        has_all = method is not None or estimate.visited.all()
+        if has_all and (method is None or spans_all(model, method)):
+            heat = self._heat(model.hamiltonian.energy_of(estimate.bins), estimate.u)
+
+        if reference is None or bins.size < 2:
+            pass
+        elif has_all:
+            u, truth = estimate.on(bins).u, reference.log_g[inside]
+            values = vars(measures.errors_given_heat(u, truth, heat, self.true_heat))
+        else:
+            shared = estimate.on(bins)
+            log_g = np.where(shared.visited, shared.u, np.nan)
+            values = vars(measure(reference, log_g, self.temperatures))
+        return {
+            **{name: _plain(values.get(name)) for name in _MEASURES},
+            "levels": int(estimate.bins.size),
+            "levels_unvisited": int((~estimate.visited).sum()),
+            "reference": None if reference is None else reference.origin,
+            "heat": None if heat is None else heat.astype("<f8").tobytes(),
+        }
+
+    def _heat(self, energy: Floats, log_g: Floats) -> Floats:
+        return thermodynamics(energy, log_g, self.temperatures).specific_heat
 
 
 def _plain(value: float | None) -> float | None:

@@ -1,18 +1,24 @@
 """One run in this process, without a database."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 from wlbench import checks
 from wlbench.errors import InputError
-from wlbench.harness.records import Run, Slice
+from wlbench.harness.records import Run, Slice, Terms
 from wlbench.harness.walking import walk_slice
-from wlbench.physics.measures import normalised
+from wlbench.physics.anchors import CUT_OFF, anchored
 from wlbench.physics.models import Flags, Floats, Model
+from wlbench.physics.temperatures import default_temperatures
+from wlbench.references.exact import quick_levels
 from wlbench.study.budget import Budget
 from wlbench.study.studies import DEFAULT_SEED, Group
 from wlbench.walk.methods import Method
+from wlbench.walk.plan import spans_all, window_bins
 from wlbench.walk.records import Estimate
+from wlbench.walk.samplers import check_runnable
+from wlbench.walk.versions import stream_version
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +27,8 @@ class RunResult:
 
     Attributes:
         energy: the levels' energies, ascending.
-        log_g: ln g, scaled so that the levels hold all of the model's states. In a window they
-            do not, so there only differences mean anything.
+        log_g: ln g, scaled so that the levels hold all of the model's states. In a window it is
+            scaled to the ground state's known count. Without one, only differences mean anything.
         visited: whether the walk ever reached the level. If not, its `log_g` is far off.
         sweeps: the sweeps done, which are fewer than asked if a final η stopped the run.
         eta: the last learning rate.
@@ -49,14 +55,26 @@ def simulate(
     sweeps = checks.whole("sweeps", sweeps, 1, checks.MAX_SWEEPS)
     seed = checks.whole("seed", seed, 0, checks.MAX_SEED)
     replicate = checks.whole("replicate", replicate, 1, checks.MAX_RUNS)
+    return walk_alone(model, method, sweeps, seed, replicate, stream_version(model, method))
+
+
+def walk_alone(
+    model: Model, method: Method, sweeps: int, seed: int, replicate: int, version: int
+) -> RunResult:
+    check_runnable(model, method)
     run = Run(0, replicate, Budget(sweeps, sweeps, log_spaced=False))
-    job = Slice(Group(model, method), seed, None, [run], math.inf)
-    (outcome,) = walk_slice(job, method, lambda: False)
+    terms = Terms(seed, None, default_temperatures(model), version)
+    (outcome,) = walk_slice(Slice(Group(model, method), terms, [run], math.inf), method, bool)
     (snapshot,), tally = outcome.snapshots, outcome.run.tally
-    estimate = Estimate.from_bytes(snapshot["data"])
+    estimate, whole = Estimate.from_bytes(snapshot["data"]), spans_all(model, method)
+    if not whole:
+        warnings.warn(CUT_OFF, stacklevel=3)
+    if not tally.censored and (levels := quick_levels(model)) is not None:
+        low, high = window_bins(model, method)
+        tally.censored = estimate.bins.size < ((low <= levels) & (levels <= high)).sum()
     return RunResult(
         model.hamiltonian.energy_of(estimate.bins),
-        normalised(estimate.u, model.log_states),
+        anchored(model, estimate.bins, estimate.u, estimate.visited, whole=whole),
         estimate.visited,
         tally.sweeps,
         snapshot["eta"],

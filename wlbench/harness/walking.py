@@ -7,9 +7,10 @@ from collections.abc import Callable
 from wlbench.errors import InputError
 from wlbench.harness.provenance import provenance
 from wlbench.harness.records import Outcome, Slice, Tally
-from wlbench.harness.scores import score_estimate
+from wlbench.harness.scores import Judge
 from wlbench.packing import DamagedError
 from wlbench.walk.methods import Method
+from wlbench.walk.plan import check_fit
 from wlbench.walk.records import Counters, Estimate, State
 from wlbench.walk.samplers import make_sampler
 from wlbench.walk.streams import run_seed
@@ -32,7 +33,11 @@ def walk_slice(job: Slice, method: Method, stopped: Callable[[], bool]) -> list[
 class _Walk:
     def __init__(self, job: Slice, method: Method) -> None:
         self.job, self.model, self.method = job, job.group.model, method
-        self.sampler = make_sampler(self.model, method, len(job.runs))
+        self.terms = terms = job.terms
+        if terms.reference is not None and terms.reference.exact:
+            check_fit(self.model, method, terms.reference.bins)
+        self.judge = Judge(self.model, method, terms.reference, terms.temperatures)
+        self.sampler = make_sampler(self.model, method, len(job.runs), terms.stream_version)
         self.outcomes = [Outcome(copy.deepcopy(run)) for run in job.runs]
         self.active: dict[int, Counters] = {}
         for lane in range(len(job.runs)):
@@ -40,7 +45,8 @@ class _Walk:
             self._observe(lane, self.sampler.counters(lane), snapshot_due=False)
 
     def _owner(self, lane: int) -> str:
-        return f"{self.job.seed} {self.model.key} {self.method.key} {self.job.runs[lane].replicate}"
+        replicate = self.job.runs[lane].replicate
+        return f"{self.terms.seed} {self.model.key} {self.method.key} {replicate}"
 
     def _load(self, lane: int) -> None:
         outcome = self.outcomes[lane]
@@ -53,7 +59,7 @@ class _Walk:
             else:
                 outcome.restarted = self.sampler.counters(lane).sweeps != run.tally.sweeps
         if outcome.restarted or not run.tally.sweeps:
-            seed = run_seed(self.job.seed, self.model, self.method, run.replicate)
+            seed = run_seed(self.terms.seed, self.model, self.method, run.replicate)
             began = time.thread_time()
             state = self.sampler.first_state(seed)
             # Leading a walker into its window is part of the walk.
@@ -106,31 +112,25 @@ class _Walk:
         if (snapshot_due or outcome.done) and tally.sweeps > tally.last_snapshot:
             tally.last_snapshot = tally.sweeps
             data = self.sampler.estimate(lane).to_bytes()
-            trips = counters.crossings / 2 if counters.all_seen_at else None
-            own = {"eta": counters.eta, "round_trips": trips, "data": data}
-            stored = Estimate.from_bytes(data)
-            scores = score_estimate(self.model, self.method, stored, self.job.reference)
+            own = {"eta": counters.eta, "round_trips": self.sampler.round_trips(lane), "data": data}
+            scores = self.judge.score(Estimate.from_bytes(data))
             # Where levels are discovered, only a reference or the whole run can show this.
-            sure = self.job.reference is not None or (outcome.done and tally.sweeps >= 1000)
+            sure = self.terms.reference is not None or (outcome.done and tally.sweeps >= 1000)
             if self.method.window and scores["levels"] < 2 and sure:
                 raise InputError("the window holds fewer than two levels: widen it")
             outcome.snapshots.append(now | own | scores)
         if outcome.done:
             del self.active[lane]
 
-    def _is_censored(self, lane: int) -> bool:
-        """Discovered levels count as complete only once a cover has added none to them."""
-        counters, reference = self.sampler.counters(lane), self.job.reference
-        if self.model.uniform:
-            return not counters.all_seen_at
-        if counters.covered_at < counters.all_seen_at:
-            return True
-        scores = score_estimate(self.model, self.method, self.sampler.estimate(lane), reference)
-        return bool(scores["levels_unvisited"])
-
     def finish(self) -> list[Outcome]:
         for lane, outcome in enumerate(self.outcomes):
-            outcome.run.tally.censored = self._is_censored(lane)
+            tally, counters = outcome.run.tally, self.sampler.counters(lane)
+            tally.censored = not counters.all_seen_at
+            if self.model.level_bins is None:
+                # Discovered levels count as complete only once a cover has added none to them.
+                tally.censored = counters.covered_at < counters.all_seen_at
+                outcome.bins = self.sampler.estimate(lane).bins
+                tally.levels_found = outcome.bins.size
             outcome.run.checkpoint = self.sampler.save(lane).to_bytes(self._owner(lane))
-            outcome.provenance = provenance(self.sampler.instruction_set)
+            outcome.provenance = provenance(self.sampler.instruction_set, self.terms.stream_version)
         return self.outcomes

@@ -44,7 +44,7 @@ def heat_errors(heat: Floats, true_heat: Floats) -> Floats:
 
     A temperature at which the true C underflows has no relative error, and is left out.
     """
-    usable = true_heat > 1e-250
+    usable = true_heat > 1e-250  # nor has any where it is NaN
     if not usable.any():
         return np.full((4, *heat.shape[:-1]), np.nan)
     relative = np.abs(heat[..., usable] / true_heat[usable] - 1)

@@ -88,10 +88,12 @@ class Model:
         self.field += 0.0  # -0.0 is the same model as 0.0
 
         square = (self.size, self.size)
+        self._sources: dict[str, str] = {}  # the seed or files behind its arrays, for a command
         if disorder_seed is not None:
             if couplings is not None:
                 raise InputError("give either couplings or disorder_seed, not both")
             seed = checks.whole("disorder_seed", disorder_seed, 0, checks.MAX_SEED)
+            self._sources["disorder_seed"] = str(seed)
             bits = np.random.SFC64(seed).random_raw(2 * self.sites) >> np.uint64(63)
             couplings = (1.0 - 2.0 * bits).reshape(2, *square)
         self.couplings = _unless_all_ones("couplings", couplings, (2, *square))

@@ -11,6 +11,9 @@ from wlbench.physics.models import Floats, Ints
 TEMPERATURES: Floats = np.arange(4, 81) / 10
 """The paper's 77 temperatures."""
 
+UNANCHORED = "wlbench: the highest ln g, whose constant is arbitrary"
+"""A key of the `attrs` of an array or a Series. Shifting the values makes it void."""
+
 # exp() of anything lower underflows, slowly.
 _NEGLIGIBLE = -690.0
 _DEPTH = 80.0  # A level so far below the second likeliest, in ln P, changes no average.
@@ -21,7 +24,8 @@ _AT_ONCE = 15_000  # levels times temperatures: larger arrays are slow to alloca
 class Thermodynamics:
     """Canonical averages, one for each temperature.
 
-    `free_energy` and `entropy` need ln g to count states; the others allow any offset.
+    `free_energy` and `entropy` need ln g to count states; the others allow any offset. They are
+    NaN for the ln g of a window in which no count is known.
     """
 
     temperature: Floats
@@ -41,9 +45,13 @@ def thermodynamics(
     energy: ArrayLike, log_g: ArrayLike, temperatures: ArrayLike = TEMPERATURES
 ) -> Thermodynamics:
     """Energy, specific heat, free energy and entropy, by default at T = 0.4, 0.5, ..., 8.0."""
+    mark = getattr(log_g, "attrs", {}).get(UNANCHORED)
     energy, log_g, temperatures = _checked(energy, log_g, temperatures)
     parts = np.array_split(temperatures, -(-temperatures.size // max(1, _AT_ONCE // energy.size)))
-    return Thermodynamics(temperatures, *np.hstack([_averages(energy, log_g, t) for t in parts]))
+    values = np.hstack([_averages(energy, log_g, t) for t in parts])
+    if mark == log_g.max():
+        values[2:] = np.nan
+    return Thermodynamics(temperatures, *values)
 
 
 def energy_distribution(energy: ArrayLike, log_g: ArrayLike, temperature: float) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 import platformdirs
 
 from wlbench.errors import WlbenchError
+from wlbench.physics.coupling_files import arrays_of
 from wlbench.physics.models import Floats, Ints, Model
 from wlbench.references.record import Reference
 
@@ -94,9 +95,26 @@ def write(
             )
         return draft.replace(path)
     except OSError as error:
-        raise WlbenchError(
-            f"cannot write {path}: {error.strerror}. WLBENCH_REFERENCES can name another folder"
-        ) from None
+        raise _unwritable(path, error) from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_arrays(model: Model, folder: Path) -> dict[str, Path]:
+    """Keep a model's couplings and fields beside its reference, whose command then names them."""
+    paths = {}
+    for key, rows in arrays_of(model).items():
+        paths[key] = path = path_of(model, folder).absolute().with_suffix(f".{key}.txt")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            path.write_text("".join(" ".join(map(repr, row)) + "\n" for row in rows.tolist()))
+        except OSError as error:
+            raise _unwritable(path, error) from None
+    return paths
+
+
+def _unwritable(path: Path, error: OSError) -> WlbenchError:
+    return WlbenchError(
+        f"cannot write {path}: {error.strerror}. WLBENCH_REFERENCES can name another folder"
+    )

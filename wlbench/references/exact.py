@@ -6,7 +6,7 @@ from types import ModuleType
 
 import numpy as np
 
-from wlbench.physics.models import Model
+from wlbench.physics.models import Ints, Model
 from wlbench.progress import Progress, silent
 from wlbench.references import beale, cache, enumeration, patterns, transfer
 from wlbench.references.record import Reference
@@ -50,6 +50,15 @@ def exact_counts(model: Model, progress: Progress = silent) -> list[int] | None:
     data = cache.read(_entry(model, "counts")) or _count(model, counter, progress)[1]
     width = _count_bytes(model)
     return [int.from_bytes(data[at : at + width], "little") for at in range(0, len(data), width)]
+
+
+def quick_levels(model: Model) -> Ints | None:
+    """The bins of the levels, if they are known in advance or take about a second to count."""
+    counter = None if model.uniform else _counter(model)
+    if counter is None or counter.seconds(model) > 2:
+        return model.level_bins
+    found = exact_reference(model)
+    return None if found is None else found.bins
 
 
 def has_exact(model: Model) -> bool:

@@ -2,8 +2,8 @@
 
 import math
 
+from wlbench.report.intervals import ratio_interval, verdict
 from wlbench.report.parts import Results, Section
-from wlbench.report.ratios import ratio_interval, verdict
 from wlbench.report.wording import Row, rounded
 
 _MOST_METHODS = 12
@@ -13,7 +13,7 @@ _Comparison = tuple[float, str]  # a ratio, or NaN if it is only a bound, and it
 def answer(results: Results) -> Section:
     summary = results.summary
     rows = summary.to_dict("records")
-    runs, done = int(summary["runs"].sum()), int(summary["done"].sum())
+    runs, done = int((summary["runs"] + summary["absent"]).sum()), int(summary["done"].sum())
     text = [f"Only {done:,} of {runs:,} runs are done, so this may change."] * (done < runs)
     baselines: dict[str, list[Row]] = {}
     for row in rows:
@@ -67,9 +67,11 @@ def _costs(rows: list[Row], cost: str) -> list[_Comparison]:
 
 
 def _errors_compare(row: Row, other: Row) -> bool:
-    """An outside program meets every WL group, if both have errors over all the levels."""
+    """A method without η0 meets every WL group, if both have errors over the same levels."""
     if math.isnan(row["eta0"]):
-        alike = not row["with_unvisited_levels"] and "window" not in other["method_settings"]
+        alike = row["_window"] == other["_window"] and not (
+            row["_is_program"] and row["with_unvisited_levels"]
+        )
     else:
         alike = isinstance(row["versus"], str) and row["versus"] == other["method_label"]
     scored = not math.isnan(row["rms_error_mean"] + other["rms_error_mean"])

@@ -5,15 +5,14 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from wlbench import plots
-from wlbench.physics.models import Floats
-from wlbench.report.bootstrap import by_replicate, interval, resampled_means
+from wlbench.report.bootstrap import by_replicate
 from wlbench.report.convergence import in_phase
 from wlbench.report.drawing import fitted, panels, with_legend
+from wlbench.report.intervals import Interval, mean_interval, ratio_interval, sample_of
 from wlbench.report.parts import Picture, Results, Section, Table
-from wlbench.report.ratios import COSTS, against, ratio_interval, sample_of
+from wlbench.report.ratios import COSTS, against
 from wlbench.report.wording import ENDS, Row, TextTable, interval_text, named_interval, ratio_text
 from wlbench.walk.rules import HANDOVER_SUFFIX, RULES
 
@@ -71,10 +70,23 @@ def handover(results: Results) -> Section | None:
     return Section("Handing over to WL", [text], [Table("handover", shown, pd.DataFrame(rows))])
 
 
-def overtaking(own: Floats, wl: Floats, sweeps: Floats) -> Floats:
-    """The first sweep from which `wl` stays below `own` along the last axis, or infinity."""
-    staying = np.logical_and.accumulate((wl < own)[..., ::-1], axis=-1).sum(axis=-1)
-    return np.asarray(np.append(sweeps, math.inf)[len(sweeps) - staying])
+def overtaking(own: pd.DataFrame, wl: pd.DataFrame) -> Interval:
+    """The first sweep (column) from which the mean of `wl` stays below that of `own`, or infinity.
+
+    It is later than any sweep at which WL is surely behind, and no later than the first from which
+    it is surely ahead.
+    """
+
+    def staying(ahead: list[bool]) -> float:
+        kept = np.logical_and.accumulate(ahead[::-1]).sum()
+        return float([*own.columns, math.inf][len(ahead) - kept])
+
+    pairs = [(sample_of(wl[sweeps]), sample_of(own[sweeps])) for sweeps in own.columns]
+    at = staying([top[0] < bottom[0] for top, bottom in pairs])
+    if min(len(own), len(wl)) < 2:
+        return at, math.nan, math.nan
+    low = staying([not ratio_interval(*pair, 0.05 / len(pairs))[1] > 1 for pair in pairs])
+    return at, low, staying([ratio_interval(*pair)[2] < 1 for pair in pairs])
 
 
 def _errors(results: Results) -> dict[object, pd.DataFrame]:
@@ -94,14 +106,8 @@ def _bias_row(group: Row, own: pd.DataFrame, wl: pd.DataFrame) -> Row:
     row = {key: group[key] for key in ("model_label", "method_label", "versus")}
     row["sweeps"] = last = own.columns[-1]
     for name, frame in ("rms_error", own), ("wl_rms_error", wl):
-        mean, sd, count = sample_of(frame[last])
-        half = float(stdtrit(count - 1, 0.975)) * sd / math.sqrt(count)
-        row |= named_interval(name, (mean, mean - half, mean + half))
-    sweeps, top, bottom = own.columns.to_numpy(float), own.to_numpy(), wl.to_numpy()
-    draws = overtaking(resampled_means(top, 1), resampled_means(bottom, 2), sweeps)
-    low, high = interval(draws, min(len(top), len(bottom)))
-    at = float(overtaking(top.mean(axis=0), bottom.mean(axis=0), sweeps))
-    return row | named_interval("overtaken_sweeps", (at, low, high))
+        row |= named_interval(name, mean_interval(sample_of(frame[last])))
+    return row | named_interval("overtaken_sweeps", overtaking(own, wl))
 
 
 def _bias_cells(row: Row) -> list[str]:

@@ -7,6 +7,7 @@ from scipy.special import ndtr, stdtrit
 from wlbench.physics.models import Floats
 
 DRAWS = 2000
+MIN_RUNS = 10  # Resamples of fewer cannot reach far enough beyond the runs themselves.
 
 
 def resampled_means(values: Floats, seed: int = 0) -> Floats:
@@ -17,12 +18,12 @@ def resampled_means(values: Floats, seed: int = 0) -> Floats:
 
 
 def interval(draws: Floats, replicates: int) -> Floats:
-    """The two ends of a 95% interval along the last axis, or NaN for one replicate.
+    """The two ends of a 95% interval along the last axis, or NaN for too few replicates.
 
     The middle 95% of the draws is too narrow for few replicates, so the percentiles are moved out
     to where a mean of normal values would get Student's interval.
     """
-    if replicates < 2:
+    if replicates < MIN_RUNS:
         return np.full((2, *draws.shape[:-1]), np.nan)
     tail = float(ndtr(np.sqrt(replicates / (replicates - 1)) * stdtrit(replicates - 1, 0.025)))
     return np.asarray(np.quantile(draws, [tail, 1 - tail], axis=-1, method="nearest"))

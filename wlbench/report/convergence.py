@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from wlbench import plots
-from wlbench.report.bootstrap import by_replicate, interval, resampled_means
+from wlbench.report.bootstrap import by_replicate
 from wlbench.report.drawing import fitted, panels, with_legend
+from wlbench.report.intervals import slope_interval
 from wlbench.report.parts import Picture, Results, Section, Table
 from wlbench.report.wording import Row, TextTable
 
@@ -40,10 +41,7 @@ def _deep(late: pd.DataFrame) -> pd.DataFrame:
 
 def exponent(distances: pd.DataFrame) -> tuple[float, float, float]:
     """The slope of ln(mean over the rows) against ln(the columns' sweeps), and its interval."""
-    values, x = distances.to_numpy(), np.log(distances.columns.to_numpy(float))
-    weights = (x - x.mean()) / ((x - x.mean()) ** 2).sum()
-    low, high = interval(np.log(resampled_means(values)) @ weights, len(values))
-    return float(np.log(values.mean(axis=0)) @ weights), float(low), float(high)
+    return slope_interval(distances.to_numpy(), np.log(distances.columns.to_numpy(float)))
 
 
 def convergence(results: Results) -> Section | None:
@@ -52,7 +50,7 @@ def convergence(results: Results) -> Section | None:
         return None
     rows = [_row(late) for late in groups.values()]
     shown = TextTable(
-        "The exponent of the mean squared distance against t [95% bootstrap interval]",
+        "The exponent of the mean squared distance against t [95% interval]",
         ["model", "method", "runs", "from sweep", "to sweep", "exponent"],
         [_shown(row) for row in rows],
     )

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wlbench.report.drawing import fitted, literal, panels, with_legend
+from wlbench.report.intervals import ratio_interval
 from wlbench.report.parts import Picture, Results, Section, Table
-from wlbench.report.ratios import ratio_interval
 from wlbench.report.wording import Row, TextTable, interval_text, named_interval, rounded, spread
 
 FIRST = 8

@@ -18,28 +18,38 @@ _TEXT = (
     "with a 95% interval. Where the study tried several settings, the odd replicates chose one and "
     "the even ones judged it.",
     "A rank counts the methods that are surely cheaper, and = marks a tie. A censored run had not "
-    "reached the target by its end and enters at that cost, so ≥ marks a bound. A round trip is "
-    "the sweeps from the lowest level to the highest and back.",
+    "reached the target by its end and enters at that cost, so ≥ marks a bound. So does ≤, where "
+    "the snapshots are too far apart to tell when a run got there. A round trip is the sweeps from "
+    "the lowest level to the highest and back.",
 )
+_SIGNS = {"at least": "≥", "at most": "≤"}
 
 
 def leaderboard(results: Results) -> Section | None:
-    """For each model on which three methods, or an outside program, have finished runs."""
+    """For each model and window in which three methods, or an outside program, have finished."""
+    ends = results.judged.set_index("run_id")["sweeps"]
+    snapshots = results.snapshots[
+        results.snapshots["sweeps"] <= results.snapshots["run_id"].map(ends)
+    ]
     runs = results.runs[(results.runs["status"] == "done") & results.runs["reference"].notna()]
+    runs = runs[runs["run_id"].isin(ends.index)]
+    if runs.empty:
+        return None
+    windows = runs["group_id"].map(results.summary.set_index("group_id")["_window"])
+    fields = runs["model_label"] + windows.map(lambda ends: ends and f" in window {ends}")
     tables, drawn = [], {}
-    for number, (model, own) in enumerate(
-        list(runs.groupby("model_label", sort=False))[:MAX_PANELS]
-    ):
+    for number, (model, own) in enumerate(list(runs.groupby(fields, sort=False))[:MAX_PANELS]):
         settings = own["method_settings"].unique()
         entries = len(set(map(entry_of, settings)))
         if entries < (2 if any(map(is_program_key, settings)) else 3):
             continue
         for measure, words in _MEASURES.items():
-            race = Race(own, results.snapshots, measure)
+            race = Race(own, snapshots, measure)
             asked = results.target_error if measure == "rms_error" else None
             if target := asked or race.tightest_target():
                 standings, title = race.standings(target), f"{model}: {words} of {target:g}"
                 data = standings.drop(columns="group_id").assign(model=model, measure=measure)
+                data = data.assign(bound=data.pop("bound"))
                 name = f"leaderboard-{number + 1}-{measure.replace('_', '-')}"
                 tables.append(Table(name, _shown(title, standings), data))
                 drawn[title] = standings
@@ -50,13 +60,15 @@ def leaderboard(results: Results) -> Section | None:
 
 def _shown(title: str, standings: pd.DataFrame) -> TextTable:
     def rank(row: dict[Any, Any], cost: str) -> str:
+        if pd.isna(row[f"{cost}_rank"]):
+            return "-"
         tied = (standings[f"{cost}_rank"] == row[f"{cost}_rank"]).sum() > 1
         return "=" * int(tied) + str(row[f"{cost}_rank"])
 
     def spent(row: dict[Any, Any], cost: str) -> str:
         mean, low, high = (row[f"{cost}_{part}"] for part in ("mean", "low", "high"))
-        if row["censored"]:
-            return f"≥ {rounded(mean, 2)}"
+        if row["bound"] in _SIGNS:
+            return f"{_SIGNS[row['bound']]} {rounded(mean, 2)}"
         ends = "" if math.isnan(low) else f" [{rounded(low, 2)}, {rounded(high, 2)}]"
         return rounded(mean, 2) + ends
 
@@ -84,8 +96,10 @@ def _picture(drawn: dict[str, pd.DataFrame]) -> Picture:
         shown = standings.head(longest)
         for place, row in enumerate(shown.to_dict("records")):
             mean = row["cpu_seconds_mean"]
-            if row["censored"]:
-                ax.plot(mean, place, ">", color="0.45", fillstyle="none")
+            if row["bound"] in _SIGNS:
+                ax.plot(
+                    mean, place, ">" if row["censored"] else "<", color="0.45", fillstyle="none"
+                )
             else:
                 ax.hlines(place, row["cpu_seconds_low"], row["cpu_seconds_high"], color="C0")
                 ax.plot(mean, place, "o", color="C0")
@@ -94,5 +108,5 @@ def _picture(drawn: dict[str, pd.DataFrame]) -> Picture:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         ax.xaxis.set_major_formatter("{x:g}")
         ax.tick_params(axis="x", which="minor", labelbottom=False)
-    caption = "CPU time to reach the target, with 95% intervals. An arrow is a lower bound."
+    caption = "CPU time to reach the target, with 95% intervals. An arrow marks a bound."
     return Picture("leaderboard", caption, figure)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from wlbench.physics.models import Floats
-from wlbench.report.ratios import Sample, ratio_interval
+from wlbench.report.intervals import mean_interval, ratio_interval, sample_of
 from wlbench.study.programs import is_program_key
 
 COSTS = ("sweeps", "cpu_seconds")
 TARGETS = [first * 10.0**power for power in range(2, -6, -1) for first in (3, 1)]
+MAX_GAP = 3.5  # the largest ratio of two snapshots' sweeps between which a cost is interpolated
 _TUNED = (
     "eta0",
     "beta",
@@ -35,28 +35,30 @@ def entry_of(method_settings: str) -> str:
     return " ".join([name, *(f"{key}={value}" for key, value in rest.items())])
 
 
-def cost_to_reach(errors: Floats, costs: Floats, target: float) -> tuple[Floats, bool]:
-    """A run's costs (columns) once its error stays within the target, and whether it never does.
+def cost_to_reach(errors: Floats, costs: Floats, target: float) -> tuple[Floats, Floats]:
+    """The least and the most that a run's costs (columns) are once its error stays in the target.
 
-    Between snapshots (rows) the logarithms are interpolated. A censored run gives its last costs.
+    Between close snapshots (rows) the logarithms are interpolated, and the two are equal.
     """
     above = np.flatnonzero(~(errors <= target))
     if not above.size:
-        return costs[0], False
+        return 0 * costs[0], costs[0]
     last = above[-1]
     if last == errors.size - 1:
-        return costs[last], True
+        return costs[last], np.full_like(costs[last], math.inf)
     before, after = errors[last : last + 2]
-    share = (
-        math.log(before / target) / math.log(before / after) if after and before < math.inf else 1
-    )
-    return costs[last] ** (1 - share) * costs[last + 1] ** share, False
+    if costs[last + 1, 0] > MAX_GAP * costs[last, 0] or not after or before == math.inf:
+        return costs[last], costs[last + 1]
+    share = math.log(before / target) / math.log(before / after)
+    between = costs[last] ** (1 - share) * costs[last + 1] ** share
+    return between, between
 
 
 class Race:
-    """The finished runs of one model, with one measure of their error."""
+    """The finished runs of one model and range of levels, with one measure of their error."""
 
     def __init__(self, runs: pd.DataFrame, snapshots: pd.DataFrame, measure: str) -> None:
+        """`snapshots` ends, for each run, at the one at which its group is judged."""
         self.runs = runs.assign(entry=runs["method_settings"].map(entry_of))
         is_program = runs.set_index("run_id")["method_settings"].map(is_program_key)
         snapshots = snapshots[snapshots["run_id"].isin(runs["run_id"])]
@@ -66,6 +68,8 @@ class Race:
         costs, rows = snapshots[list(COSTS)].to_numpy(float), snapshots.groupby("run_id").indices
         self._curves = [(errors[rows[run]], costs[rows[run]]) for run in runs["run_id"]]
         self.runs["final_error"] = [errors[-1] for errors, _ in self._curves]
+        unvisited = snapshots["levels_unvisited"].to_numpy()
+        self.runs["levels_unvisited"] = [unvisited[rows[run][-1]] for run in runs["run_id"]]
 
     def tightest_target(self) -> float | None:
         """The least of 1, 0.3, 0.1, ... at which a third of the entries have no censored run."""
@@ -74,61 +78,76 @@ class Race:
 
     def standings(self, target: float) -> pd.DataFrame:
         """A row for each entry, the quickest in CPU time first."""
-        reached = [cost_to_reach(*curve, target) for curve in self._curves]
-        runs = self.runs.assign(censored=[censored for _, censored in reached])
-        runs[list(COSTS)] = np.array([costs for costs, _ in reached])
-        rows = [_standing(own) for _, own in runs.groupby("entry", sort=False)]
+        least, most = np.swapaxes([cost_to_reach(*curve, target) for curve in self._curves], 0, 1)
+        censored = np.isinf(most[:, 0])
+        runs = self.runs.assign(censored=censored, bracketed=(least < most)[:, 0] & ~censored)
+        for column, cost in enumerate(COSTS):
+            runs[f"{cost}_least"], runs[f"{cost}_most"] = least[:, column], most[:, column]
+        judged = [_judged(own) for _, own in runs.groupby("entry", sort=False)]
+        rows = [_standing(own) for own in judged]
         for cost in COSTS:
-            _rank(rows, cost)
-        return pd.DataFrame(rows).assign(target=target)
+            order = _rank(rows, judged, cost)
+        frame = pd.DataFrame([rows[index] for index in order]).assign(target=target)
+        return frame.astype({f"{cost}_rank": "Int64" for cost in COSTS})
 
 
-def _standing(runs: pd.DataFrame) -> dict[str, Any]:
+def _judged(runs: pd.DataFrame) -> pd.DataFrame:
     """The odd replicates choose the setting and the even ones judge it, so luck is not rewarded."""
     settings, odd = runs["group_id"].nunique(), runs["replicate"] % 2 == 1
-    split = settings > 1 and runs["group_id"][odd].nunique() == runs["group_id"][~odd].nunique()
-    choosing, judging = (runs[odd], runs[~odd]) if split else (runs, runs)
-    merit = choosing.groupby("group_id")[["censored", "sweeps", "final_error"]].mean()
-    merit["sweeps"] = merit["sweeps"].where(merit["censored"] < 1)
-    best = judging[judging["group_id"] == merit.sort_values(list(merit.columns)).index[0]]
+    in_both = runs["group_id"].isin(runs["group_id"][odd])
+    in_both &= runs["group_id"].isin(runs["group_id"][~odd])
+    choosing, judging = runs[odd & in_both], runs[~odd]
+    if settings == 1:
+        choosing = judging = runs
+    elif choosing.empty:  # a lone run gets no interval, and so beats none
+        choosing = judging = runs.groupby("group_id").head(1)
+    sweeps = choosing["sweeps_least"].where(choosing["censored"], choosing["sweeps_most"])
+    merit = choosing.assign(sweeps=sweeps).groupby("group_id")
+    means = merit[["censored", "sweeps", "final_error"]].mean()
+    means["sweeps"] = means["sweeps"].where(means["censored"] < 1)
+    best = means.sort_values(list(means.columns)).index[0]
+    judging = judging[judging["group_id"] == best]
+    return judging.assign(settings_tried=settings)
+
+
+def _standing(best: pd.DataFrame) -> dict[str, Any]:
+    """With censored runs a mean is `at least` the cost, or else with bracketed ones `at most`."""
+    bound = "at least" if best["censored"].any() else "at most" if best["bracketed"].any() else None
     row = {
         "entry": best["entry"].iloc[0],
         "setting": best["method_label"].iloc[0],
         "group_id": best["group_id"].iloc[0],
-        "settings_tried": settings,
+        "settings_tried": best["settings_tried"].iloc[0],
         "runs": len(best),
         "censored": int(best["censored"].sum()),
         "with_unvisited_levels": int((best["levels_unvisited"] > 0).sum()),
         "final_error": best["final_error"].mean(),
         "round_trip_sweeps": best["round_trip_sweeps"].mean(skipna=False),
+        "bound": bound,
     }
     for cost in COSTS:
-        mean, sd = best[cost].mean(), best[cost].std()
-        # Costs are skewed and positive, so the interval is Student's for the mean's logarithm.
-        factor = math.exp(float(stdtrit(len(best) - 1, 0.975)) * sd / mean / len(best) ** 0.5)
-        high = math.nan if row["censored"] else mean * factor
-        row |= {f"{cost}_mean": mean, f"{cost}_sd": sd}
-        row |= {f"{cost}_low": mean / factor, f"{cost}_high": high}
+        sample = sample_of(best[f"{cost}_most" if bound == "at most" else f"{cost}_least"])
+        mean, low, high = mean_interval(sample)
+        row |= {f"{cost}_mean": mean, f"{cost}_sd": sample[1]}
+        row[f"{cost}_low"] = math.nan if bound == "at most" else low
+        row[f"{cost}_high"] = math.nan if bound == "at least" else high
     return row
 
 
-def _rank(rows: list[dict[str, Any]], cost: str) -> None:
-    """Sort by mean cost, and rank each entry one behind those that are surely cheaper.
+def _rank(rows: list[dict[str, Any]], judged: list[pd.DataFrame], cost: str) -> list[int]:
+    """Rank each entry one behind those that are surely cheaper, and return their order.
 
-    An entry with censored runs beats none. One that never got there may have stopped early, so it
-    comes last. None ranks ahead of a cheaper one merely because its interval is wider.
+    None ranks ahead of a cheaper one merely because its interval is wider. A bound gives a rank
+    only where it shows that the entry is behind another.
     """
-
-    def sample(row: dict[str, Any]) -> Sample:
-        return row[f"{cost}_mean"], row[f"{cost}_sd"], row["runs"]
-
-    def never(row: dict[str, Any]) -> bool:
-        return bool(row["censored"] == row["runs"])
-
-    rows.sort(key=lambda row: (never(row), row[f"{cost}_mean"]))
-    finishers = [sample(row) for row in rows if not row["censored"]]
+    least = [sample_of(runs[f"{cost}_least"]) for runs in judged]
+    finishers = [sample_of(runs[f"{cost}_most"]) for runs in judged if not runs["censored"].any()]
     risk = 0.05 / max(1, len(rows) - 1)  # Bonferroni's: each entry meets all the others
-    rank = 1
-    for row in rows:
-        ahead = sum(never(row) or ratio_interval(sample(row), f, risk)[1] > 1 for f in finishers)
-        row[f"{cost}_rank"] = rank = max(rank, 1 + ahead)
+    places = [(row["censored"] == row["runs"], row[f"{cost}_mean"]) for row in rows]
+    rank, order = 1, sorted(range(len(rows)), key=places.__getitem__)
+    for index in order:
+        ahead = sum(ratio_interval(least[index], other, risk)[1] > 1 for other in finishers)
+        unknown = rows[index]["bound"] and not ahead
+        rank = rank if unknown else max(rank, 1 + ahead)
+        rows[index][f"{cost}_rank"] = None if unknown else rank
+    return order

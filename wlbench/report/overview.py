@@ -3,7 +3,9 @@
 from wlbench import plots
 from wlbench.report.drawing import families, fitted, panels, with_legend
 from wlbench.report.parts import Picture, Results, Section, Table
+from wlbench.report.summary import public
 from wlbench.report.wording import TextTable, named_tables, summary_notes
+from wlbench.store.database import with_heat
 
 _COLUMNS = {
     "summary": ".*",
@@ -27,11 +29,11 @@ def notes(results: Results) -> Section | None:
 def summary(results: Results) -> Section:
     frame = results.summary
     tables = [
-        Table(name, shown, frame.filter(regex=f"^(study|.*_label|runs|{_COLUMNS[name]})$"))
+        Table(name, shown, public(frame).filter(regex=f"^(study|.*_label|runs|{_COLUMNS[name]})$"))
         for name, shown in named_tables(frame).items()
     ]
     processors = "; ".join(frame["cpu_model"].dropna().unique()[:5])
-    text = f"{frame['done'].sum():,} of {frame['runs'].sum():,} runs are done."
+    text = f"{frame['done'].sum():,} of {(frame['runs'] + frame['absent']).sum():,} runs are done."
     if processors:
         text += f" They have taken {results.runs['cpu_seconds'].sum():,.1f} CPU s on {processors}."
     return Section("Summary", [text], tables)
@@ -74,8 +76,8 @@ def error(results: Results) -> Section | None:
 
 def specific_heat(results: Results) -> Section | None:
     done = results.runs.query("status == 'done'")
-    frame = results.database.specific_heat(results.study)
-    frame = frame[frame["run_id"].isin(done["run_id"])]
+    labels = done[["run_id", "study", "size", "model_label", "method_label"]]
+    frame = with_heat(results.database, results.judged.dropna(subset="heat").merge(labels))
     # A walk that has to discover its levels cannot count those that it lacks.
     censored = done["run_id"][done["first_equilibration_sweeps"].isna() & done["eta0"].notna()]
     frame = frame.assign(
@@ -96,8 +98,8 @@ def specific_heat(results: Results) -> Section | None:
     for ax, (_, rows, relative) in zip(axes, views, strict=True):
         plots.specific_heat(rows, ax, relative=relative)
     caption = (
-        "C(T) at the last sweep, averaged over the finished runs, beside the reference. A dashed "
-        "line includes runs that are censored or never reached some levels."
+        "C(T) averaged over the finished runs, at the last sweep that they share, beside the "
+        "reference. A dashed line includes runs that are censored or never reached some levels."
     )
     picture = Picture("specific-heat", caption + left_out, with_legend(figure))
     return Section("Specific heat", pictures=[picture])

@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 from matplotlib.figure import Figure
 
-from wlbench.report.summary import summarize
+from wlbench.report.summary import JUDGED, full_summary
 from wlbench.report.wording import TextTable
 from wlbench.store.database import Database
 
@@ -22,11 +22,16 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarize(self.database, self.study)
+        return full_summary(self.database, self.study)
 
     @cached_property
     def runs(self) -> pd.DataFrame:
         return self.database.runs(self.study)
+
+    @cached_property
+    def judged(self) -> pd.DataFrame:
+        """For each run, the snapshot at which its group is compared."""
+        return self.database.query(JUDGED, {"study": self.study})
 
     @cached_property
     def snapshots(self) -> pd.DataFrame:

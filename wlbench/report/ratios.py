@@ -5,40 +5,12 @@ import math
 from typing import Any
 
 import pandas as pd
-from scipy.special import stdtrit
+
+from wlbench.report.intervals import ratio_interval, verdict
 
 COSTS = {"sweeps": "first_equilibration_sweeps", "cpu": "first_equilibration_cpu_seconds"}
 _OWN = ("name", "eta0", "beta", "gamma", "handover")  # in which a method may differ from its WL
 _BOUNDS = {(True, False): "at least", (False, True): "at most", (True, True): "unknown"}
-
-Sample = tuple[float, float, int]
-"""A mean, a standard deviation and a count."""
-
-
-def sample_of(values: "pd.Series[float]") -> Sample:
-    """It is NaN if any value is: the runs that have one are no fair sample."""
-    return values.mean(skipna=False), values.std(skipna=False), len(values)
-
-
-def ratio_interval(top: Sample, bottom: Sample, risk: float = 0.05) -> tuple[float, float, float]:
-    """The ratio of two independent means, and Welch's interval for the logarithm of that."""
-    if not (top[0] > 0 and bottom[0] > 0):
-        return math.nan, math.nan, math.nan
-    ratio = top[0] / bottom[0]
-    if min(top[2], bottom[2]) < 2:
-        return ratio, math.nan, math.nan
-    parts = [((sd / mean) ** 2 / count, count - 1) for mean, sd, count in (top, bottom)]
-    variance = sum(part for part, _ in parts)
-    if not variance:
-        return ratio, math.nan, math.nan  # a few tied counts do not show that there is no spread
-    freedom = variance**2 / sum(part**2 / degrees for part, degrees in parts)
-    factor = math.exp(float(stdtrit(freedom, 1 - risk / 2)) * math.sqrt(variance))
-    return ratio, ratio / factor, ratio * factor
-
-
-def verdict(low: float, high: float) -> str:
-    """What the interval of a ratio of costs or errors says. A NaN end is an open one."""
-    return "better" if high < 1 else "worse" if low > 1 else "cannot tell"
 
 
 def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:

@@ -1,26 +1,35 @@
 """A row for each group: how long it took to equilibrate, how wrong it ended, and against WL."""
 
+import functools
+import json
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wlbench.physics.measures import group_heat_errors
+from wlbench.physics.models import Model
 from wlbench.report.ratios import COSTS, with_ratios
-from wlbench.store.database import Database, heat_rows
+from wlbench.store.database import Database, floats_of
+from wlbench.store.levels import stored_method
 from wlbench.store.tables import SEVERAL
 from wlbench.study.programs import is_program_key
+from wlbench.walk.methods import Method
+from wlbench.walk.plan import known_levels, spans_all, window_bins
+from wlbench.walk.versions import STREAM_VERSION, faults
 
 _LABELS = ["study", "model", "size", "q", "method", "eta0", "model_label", "method_label"]
 _RUNS = """
 SELECT group_id, status, sweeps, cpu_seconds, first_equilibration_sweeps,
-    first_equilibration_cpu_seconds, interleaved, cpu_model
+    least_equilibration_sweeps, least_equilibration_cpu_seconds, interleaved, cpu_model
 FROM runs WHERE :study IS NULL OR study = :study
 """
 _GROUPS = """
 SELECT run_group.id AS group_id, study.name AS study, model.name AS model, size, q,
     method.name AS method, eta0, model.label AS model_label, method.label AS method_label,
-    method.key AS method_settings, why_no_reference, true_heat
+    method.key AS method_settings, why_no_reference, true_heat, replicates, model_id,
+    stream_version, asked_temperatures IS NOT NULL AS _own_temperatures, shards AS _shards,
+    coalesce(level_count - reference_levels, 0) AS _unreferenced_levels
 FROM run_group
 JOIN study ON study.id = study_id
 JOIN model ON model.id = model_id
@@ -28,17 +37,18 @@ JOIN method ON method.id = method_id
 WHERE :study IS NULL OR study.name = :study
 ORDER BY run_group.id
 """
-# A group whose runs are all done, on one budget, is judged by each run's last snapshot. Any other
-# is judged at the latest sweep that its runs share, or not at all: no mean mixes early with late.
-_ERRORS = """
+# No mean mixes early with late: a group is judged at the latest sweep that its runs share, or not
+# at all. Only runs that are done on one fixed budget, some by their final η, count at their ends.
+JUDGED = """
 WITH counted AS (
     SELECT run.* FROM run JOIN run_group ON run_group.id = group_id
     JOIN study ON study.id = study_id
     WHERE last_snapshot > 0 AND status != 'failed' AND (:study IS NULL OR study.name = :study)
 ), uneven AS (
     SELECT group_id, count(*) AS runs FROM counted GROUP BY group_id
-    HAVING max(status != 'done') OR min(max_sweeps) < max(max_sweeps)
-        OR min(min_sweeps) < max(min_sweeps)
+    HAVING min(last_snapshot) < max(last_snapshot) AND (
+        max(status != 'done') OR min(min_sweeps) < max(max_sweeps)
+    )
 ), shared AS (
     SELECT group_id, max(sweeps) AS sweeps FROM (
         SELECT group_id, snapshot.sweeps
@@ -47,12 +57,12 @@ WITH counted AS (
         GROUP BY group_id, snapshot.sweeps HAVING count(*) = max(runs)
     ) GROUP BY group_id
 )
-SELECT group_id, snapshot.sweeps, epsilon, rms_error, heat_error_median, levels_unvisited,
-    reference, heat
+SELECT group_id, counted.id AS run_id, snapshots.sweeps, epsilon, rms_error, heat_error_median,
+    levels_unvisited, reference, heat
 FROM counted LEFT JOIN shared USING (group_id)
-JOIN snapshot
-    ON snapshot.run_id = counted.id AND snapshot.sweeps = coalesce(shared.sweeps, last_snapshot)
-JOIN estimate ON estimate.run_id = counted.id AND estimate.sweeps = snapshot.sweeps
+JOIN snapshots
+    ON snapshots.run_id = counted.id AND snapshots.sweeps = coalesce(shared.sweeps, last_snapshot)
+JOIN estimate ON estimate.run_id = counted.id AND estimate.sweeps = snapshots.sweeps
 WHERE shared.sweeps IS NOT NULL OR group_id NOT IN (SELECT group_id FROM uneven)
 """
 TABLE_ONE = ["group_heat_error_q25", "group_heat_error_median", "group_heat_error_q75"]
@@ -60,21 +70,63 @@ TABLE_ONE = ["group_heat_error_q25", "group_heat_error_median", "group_heat_erro
 
 def summarize(database: Database, study: str | None = None) -> pd.DataFrame:
     """A row for each model and method of a study, or of all. docs/report.md lists the columns."""
+    return public(full_summary(database, study))
+
+
+def public(summary: pd.DataFrame) -> pd.DataFrame:
+    return summary.filter(regex="^[^_]")
+
+
+def full_summary(database: Database, study: str | None = None) -> pd.DataFrame:
+    """The same with private columns, which start with an underscore."""
     # In this order, each knows of all the groups in the one before, even while a study is entered.
-    errors = database._of_study(_ERRORS, study)
+    errors = database._of_study(JUDGED, study)
     runs = database.query(_RUNS, {"study": study})
     groups = database.query(_GROUPS, {"study": study}).set_index("group_id")
-    is_program = groups["method_settings"].map(is_program_key)
+    is_program = groups["method_settings"].map(is_program_key).astype(bool)
     walks = runs[(runs["sweeps"] > 0) & ~runs["group_id"].map(is_program).astype(bool)]
-    parts = [_progress(runs), equilibration_costs(walks), _errors(errors, groups["true_heat"])]
-    summary = groups.drop(columns="true_heat").join(parts[0], how="inner")
-    summary = summary.join(parts[1]).join(parts[2])
-    counts = ["started", "censored", "scored", "with_unvisited_levels"]
+    parts = [_progress(runs), equilibration_costs(walks), _errors(errors, groups.pop("true_heat"))]
+    summary = groups.join(parts[0]).join(parts[1]).join(parts[2])
+    counts = ["runs", "done", "failed", "started", "censored", "scored", "with_unvisited_levels"]
     summary[counts] = summary[counts].fillna(0).astype(int)
+    summary = summary.assign(
+        absent=summary.pop("replicates") - summary["runs"],
+        _is_program=is_program,
+        _own_temperatures=summary["_own_temperatures"].astype(bool),
+        **_limits(database, summary.pop("model_id"), summary.pop("stream_version"), groups),
+    )
     summary = with_ratios(summary)
-    last = ["reference", "why_no_reference", "cpu_model", "method_settings"]
+    last = ["reference", "why_no_reference", "cpu_model", "method_settings", "absent"]
     first = [*_LABELS, *(name for name in summary if name not in (*_LABELS, *last))]
     return summary[[*first, *last]].reset_index()
+
+
+def _limits(
+    database: Database, model_ids: Any, versions: Any, groups: pd.DataFrame
+) -> dict[str, list[str]]:
+    """Each group's `_window`, empty if it has all levels, and the `_fault` of its old stream."""
+
+    @functools.cache
+    def model_of(number: int) -> Model:
+        rows = database.query("SELECT settings FROM model WHERE id = ?", [number])
+        return Model(**json.loads(rows["settings"][0]))
+
+    limits: dict[str, list[str]] = {"_window": [], "_fault": []}
+    for number, version, key in zip(model_ids, versions, groups["method_settings"], strict=True):
+        method, window, fault = stored_method(key), "", ""
+        if method is not None and (method.window or version < STREAM_VERSION):
+            model = model_of(number)
+            window = "" if spans_all(model, method) else _energies(model, method)
+            fault = "; ".join(faults(model, method, version))
+        limits["_window"].append(window)
+        limits["_fault"].append(fault)
+    return limits
+
+
+def _energies(model: Model, method: Method) -> str:
+    levels = known_levels(model, method)
+    ends = window_bins(model, method) if levels is None else levels[[0, -1]]
+    return "{:.15g}:{:.15g}".format(*model.hamiltonian.energy_of(ends))
 
 
 def _progress(runs: pd.DataFrame) -> pd.DataFrame:
@@ -90,12 +142,9 @@ def _progress(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def equilibration_costs(walks: pd.DataFrame) -> pd.DataFrame:
-    """A censored run enters at its last sweep, which makes the mean a lower bound."""
+    """A censored run enters at the least that it can be, which makes the mean a lower bound."""
     censored = walks["first_equilibration_sweeps"].isna()
-    filled = {
-        name: walks[name].fillna(walks[name.removeprefix("first_equilibration_")]).astype(float)
-        for name in COSTS.values()
-    }
+    filled = {name: walks[name.replace("first", "least")].astype(float) for name in COSTS.values()}
     by_group = walks.assign(censored=censored, **filled).groupby("group_id")
     columns: dict[str, Any] = {"started": by_group.size(), "censored": by_group["censored"].sum()}
     for name in COSTS.values():
@@ -115,12 +164,11 @@ def _errors(errors: pd.DataFrame, true_heats: "pd.Series[Any]") -> pd.DataFrame:
         whole = by_group[name].count() == frame["scored"]
         frame[f"{name}_mean"] = by_group[name].mean().where(whole)
         frame[f"{name}_sd"] = by_group[name].std().where(whole)
-    heats, truth = heat_rows(errors["heat"]), heat_rows(true_heats.loc[frame.index])
-    members = by_group.indices
-    quartiles = [
-        group_heat_errors(heats[members[group]], true_heat)[:3]
-        for group, true_heat in zip(frame.index, truth, strict=True)
-    ]
+    heats, members, quartiles = errors["heat"].to_numpy(), by_group.indices, []
+    for group, blob in true_heats.loc[frame.index].items():
+        own, truth = heats[members[group]], floats_of([blob], [1])
+        rows = floats_of(own, [truth.size] * own.size).reshape(own.size, -1)
+        quartiles.append(group_heat_errors(rows, truth)[:3])
     frame[TABLE_ONE] = np.reshape(quartiles, (-1, 3))
     return frame.assign(reference=_all_values(errors, "reference"))
 

@@ -9,10 +9,10 @@ import pandas as pd
 from wlbench import plots
 from wlbench.physics.measures import group_heat_errors, heat_errors
 from wlbench.physics.models import Floats
-from wlbench.report.bootstrap import error_interval, resampled_means
+from wlbench.report.bootstrap import MIN_RUNS, error_interval, resampled_means
 from wlbench.report.drawing import families, fitted, nearest_size, panels, with_legend
+from wlbench.report.intervals import verdict
 from wlbench.report.parts import Picture, Results, Section, Table
-from wlbench.report.ratios import verdict
 from wlbench.report.wording import Row, TextTable, interval_text, named_interval
 
 TABLE_SWEEPS = (100_000, 150_000, 200_000)
@@ -39,7 +39,7 @@ class Entry:
 
 def table_one(results: Results) -> Section | None:
     groups = results.summary[families(results.summary) == "Ising"]
-    groups = groups[groups["method_label"].isin(_METHODS)]
+    groups = groups[groups["method_label"].isin(_METHODS) & ~groups["_own_temperatures"]]
     groups = groups[groups.groupby("model_label")["method_label"].transform("size") == 4]
     alive = results.runs.query("status != 'failed'")
     alive = alive[alive["group_id"].isin(groups["group_id"])]
@@ -59,7 +59,8 @@ def table_one(results: Results) -> Section | None:
     text = (
         "C is averaged over the runs before its error is taken, so the error depends on their "
         "number. An incomplete run had not reached every level. The published values are for "
-        f"{PUBLISHED_MODEL}, 50 runs, and have as much noise as a study of that size."
+        f"{PUBLISHED_MODEL}, 50 runs, and have as much noise as a study of that size. An interval "
+        f"needs {MIN_RUNS} runs."
     )
     tables = [_quartile_table(entries), *_ratio_tables(entries)]
     return Section("The paper's Table I", [text], tables, [_curves(heat)])

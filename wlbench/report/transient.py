@@ -8,8 +8,8 @@ import pandas as pd
 from wlbench import plots
 from wlbench.report.bootstrap import by_replicate
 from wlbench.report.drawing import families, fitted, nearest_size, panels, with_legend
+from wlbench.report.intervals import ratio_interval, sample_of, verdict
 from wlbench.report.parts import Picture, Results, Section, Table
-from wlbench.report.ratios import ratio_interval, sample_of, verdict
 from wlbench.report.wording import Row, TextTable, interval_text, named_interval, rounded
 
 TRANSIENTS = {"Ising": 100_000, "Potts q=10": 1_500_000}

@@ -7,8 +7,10 @@ from typing import Any
 
 import pandas as pd
 
+from wlbench.physics.anchors import CUT_OFF
 from wlbench.report.ratios import COSTS
 from wlbench.report.summary import TABLE_ONE
+from wlbench.store.shards import absent_shards
 from wlbench.store.tables import SEVERAL
 from wlbench.walk.rules import LEVELS_OFF, RULES
 
@@ -122,6 +124,12 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
         int(summary[name].sum())
         for name in ("runs", "done", "failed", "censored", "with_unvisited_levels")
     )
+    if absent := int(summary["absent"].sum()):
+        shards = absent_shards(summary["_shards"].fillna("").iloc[0])
+        notes.append(
+            f"{absent:,} of the study's {runs + absent:,} runs are absent from this database"
+            f"{f': those of shard {shards}' if shards else ''}. `wlbench merge` adds them."
+        )
     if failed:
         notes.append(f"{failed:,} of {runs:,} runs failed; `error` in the runs view has the cause.")
     if done + failed < runs:
@@ -130,14 +138,25 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
         )
     if censored:
         notes.append(
-            f"{censored:,} of {runs:,} runs are censored: they had not equilibrated by their last "
-            "sweep. They enter the means at that sweep, so a figure marked ≥ or ≤ is a bound."
+            f"{censored:,} of {runs:,} runs are censored: by their last sweep they were not known "
+            "to have equilibrated. Each enters the means at the least that it can be, so a figure "
+            "marked ≥ or ≤ is a bound."
         )
     if unvisited:
         notes.append(
             f"{unvisited:,} of {runs:,} runs are incomplete: they never reached some levels. Their "
             "errors take u as it stands there, or for an outside program leave those levels out."
         )
+    if summary["_window"].any():
+        notes.append(CUT_OFF)
+    for row in summary[summary["_fault"] != ""].head(_MOST_MISSING).to_dict("records"):
+        notes.append(
+            f"{row['model_label']}, {row['method_label']} was begun by an earlier release, in "
+            f"which {row['_fault']}. A study under a new name is free of that."
+        )
+    lacking = summary[summary["_unreferenced_levels"] > 0]
+    if models := ", ".join(lacking["model_label"].unique()):
+        notes.append(f"Runs have found levels that the reference of {models} lacks: make it again.")
     names = [name for name in summary["method"].unique() if name in RULES]
     notes += [f"{name}: {LEVELS_OFF.format(name=name)}" for name in names if RULES[name].levels_off]
     missing = summary["why_no_reference"].dropna().unique()

@@ -8,7 +8,7 @@ import numpy as np
 from wlbench.errors import InputError
 from wlbench.physics import measures
 from wlbench.physics.models import Flags, Floats
-from wlbench.physics.thermodynamics import TEMPERATURES, energy_distribution, thermodynamics
+from wlbench.physics.thermodynamics import energy_distribution, thermodynamics
 from wlbench.references import Reference
 
 NEGLIGIBLE_SHARE = 1e-4
@@ -25,7 +25,7 @@ class Measures:
         heat_error_q25, heat_error_median, heat_error_q75, heat_error_max: of |Ĉ/C - 1|.
         levels: how many levels the model has.
         levels_missing: how many of them the estimate lacks.
-        temperatures: at how many of the 77 temperatures the heat errors were taken.
+        temperatures: at how many temperatures the heat errors were taken.
     """
 
     epsilon: float | None
@@ -39,7 +39,7 @@ class Measures:
     temperatures: int
 
 
-def measure(reference: Reference, log_g: Floats) -> Measures:
+def measure(reference: Reference, log_g: Floats, temperatures: Floats) -> Measures:
     """The errors of ln g, given for each of the reference's levels, with NaN for a missing one."""
     if log_g.shape != reference.log_g.shape or np.isinf(log_g).any():
         raise InputError(f"ln g must be {reference.log_g.size} numbers, each finite or NaN")
@@ -48,7 +48,7 @@ def measure(reference: Reference, log_g: Floats) -> Measures:
     if seen.sum() < 2:
         return Measures(None, None, None, None, None, None, levels, missing, 0)
     estimate, truth = log_g[seen], reference.log_g[seen]
-    heat, true_heat = heats(reference, log_g)
+    heat, true_heat = heats(reference, log_g, temperatures)
     supported = ~np.isnan(heat)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         errors = [
@@ -60,16 +60,16 @@ def measure(reference: Reference, log_g: Floats) -> Measures:
     return Measures(epsilon, rms, q25, median, q75, top, levels, missing, int(supported.sum()))
 
 
-def heats(reference: Reference, log_g: Floats) -> tuple[Floats, Floats]:
+def heats(reference: Reference, log_g: Floats, temperatures: Floats) -> tuple[Floats, Floats]:
     """The estimate's and the reference's C(T) over the covered levels; NaN where unsupported."""
     seen = ~np.isnan(log_g)
-    energy = reference.energy[seen]
-    heat = thermodynamics(energy, log_g[seen]).specific_heat
-    if seen.all():
-        true_heat, supported = reference.heat, reference.heat > 1e-250
-    else:
-        true_heat = thermodynamics(energy, reference.log_g[seen]).specific_heat
-        supported = np.array([_supports(reference, seen, t) for t in TEMPERATURES])
+    heat, true_heat = (
+        thermodynamics(reference.energy[seen], values[seen], temperatures).specific_heat
+        for values in (log_g, reference.log_g)
+    )
+    supported = true_heat > 1e-250
+    if not seen.all():
+        supported = np.array([_supports(reference, seen, t) for t in temperatures])
     return np.where(supported, heat, np.nan), np.where(supported, true_heat, np.nan)
 
 

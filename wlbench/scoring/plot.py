@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wlbench.errors import InputError
-from wlbench.physics.thermodynamics import TEMPERATURES
+from wlbench.physics.thermodynamics import thermodynamics
 from wlbench.scoring.measures import heats
 from wlbench.scoring.scores import Score
 from wlbench.text import cell
@@ -49,19 +49,21 @@ def score_figure(score: Score, name: str) -> Figure:
     ax.set(xlabel="energy E", ylabel="error in ln g")
     ax.legend()
 
-    heat, true_heat = heats(reference, score.log_g)
+    grid = np.sort(score._temperatures)
+    heat, true_heat = heats(reference, score.log_g, grid)
+    whole = thermodynamics(reference.energy, reference.log_g, grid).specific_heat
     ax = axes["heat"]
-    ax.plot(TEMPERATURES, reference.heat, color="black", linewidth=1, label="reference")
-    ax.plot(TEMPERATURES, heat, "o", markersize=3, label="estimate")
+    ax.plot(grid, whole, color="black", linewidth=1, label="reference")
+    ax.plot(grid, heat, "o", markersize=3, label="estimate")
     ax.set(xlabel="temperature T", ylabel="specific heat C")
     ax.legend()
 
     ax = axes["error"]
     ax.sharex(axes["heat"])
     ax.axhline(0, color="black", linewidth=0.6)
-    ax.plot(TEMPERATURES, 100 * (heat / true_heat - 1), "o-", markersize=3, linewidth=0.6)
+    ax.plot(grid, 100 * (heat / true_heat - 1), "o-", markersize=3, linewidth=0.6)
     ax.set(xlabel="temperature T", ylabel="error in C (%)")
-    if score.temperatures < TEMPERATURES.size:
-        covered = f"its levels support {score.temperatures} of {TEMPERATURES.size} temperatures"
+    if score.temperatures < grid.size:
+        covered = f"its levels support {score.temperatures} of {grid.size} temperatures"
         ax.set_title(covered, fontsize="medium")
     return figure

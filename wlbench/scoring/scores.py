@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from wlbench import references
 from wlbench.errors import InputError
 from wlbench.physics.models import Floats, Model
+from wlbench.physics.temperatures import default_temperatures, read_temperatures
+from wlbench.physics.thermodynamics import TEMPERATURES
 from wlbench.progress import Progress, silent
 from wlbench.references import Reference
 from wlbench.scoring.array_tables import memory_table
@@ -34,6 +36,7 @@ class Score(Measures):
     reading: str
     reference: Reference = field(repr=False)
     log_g: Floats = field(repr=False)
+    _temperatures: Floats = field(repr=False, default_factory=TEMPERATURES.copy)
 
     @property
     def residuals(self) -> Floats:
@@ -54,6 +57,7 @@ def score(
     missing: float | str | None = None,
     lines: str | None = None,
     force: bool = False,
+    temperatures: ArrayLike | str | None = None,
     progress: Progress = silent,
 ) -> Score:
     """The errors of an estimated density of states.
@@ -64,6 +68,8 @@ def score(
         model: the model that it is an estimate for.
         column, scale, energy_column, energy, lowest_label, bin_width, missing, lines, force:
             overrides of the reader's guesses, as the flags of `wlbench score`; see `Hints`.
+        temperatures: those of the heat errors, as a list or "FROM:TO:COUNT". By default they are
+            0.4, 0.5, ..., 8.0 times the rms coupling.
         progress: told how far the reference is, if that has to be computed.
 
     Raises:
@@ -75,6 +81,7 @@ def score(
     hints = Hints(
         column, scale, energy_column, energy, lowest_label, bin_width, missing, lines, force
     )
+    grid = default_temperatures(model) if temperatures is None else read_temperatures(temperatures)
     # Where the levels are known, a bad file is refused before any wait for the reference.
     levels = model.energies
     if levels is None:
@@ -91,5 +98,6 @@ def score(
 
     reference = references.reference(model, progress)
     log_g = estimate.log_g - np.nanmean(estimate.log_g - reference.log_g)
-    measures = measure(reference, estimate.log_g)
-    return Score(**vars(measures), reading=estimate.reading, reference=reference, log_g=log_g)
+    measures = vars(measure(reference, estimate.log_g, grid))
+    about: dict[str, Any] = {"reading": estimate.reading, "reference": reference, "log_g": log_g}
+    return Score(**measures, **about, _temperatures=grid)

@@ -3,13 +3,19 @@
 The journal is SQLite's rollback journal, never WAL, which fails on network file systems.
 """
 
+import atexit
+import fcntl
+import functools
+import itertools
+import logging
 import os
 import shutil
 import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import filelock
 from sqlalchemy import Connection, NullPool, create_engine, event
@@ -18,13 +24,46 @@ from sqlalchemy.exc import DBAPIError
 from wlbench.errors import InputError, WlbenchError
 from wlbench.store.tables import REVISION
 
-APPLICATION_ID = b"WLBN"
-_READER_WAITS = 60.0
-_WRITER_WAITS = 0.5  # and then tries again, so that it can answer Ctrl-C
+APPLICATION_ID = int.from_bytes(b"WLBN")
+_TRY_SECONDS = 0.1  # SQLite waits for a lock without a look at Ctrl-C, so it waits in short tries
+_READER_TRIES = 600
+_SILENT_TRIES = 100
+_ACCESS = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR)
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+Check = Callable[[], object]
+"""Called while waiting. It may raise, to give up."""
 
 
 class BusyError(WlbenchError):
     """Another connection holds the database."""
+
+
+class _UnwritableError(InputError):
+    """The database cannot be written, or not now."""
+
+
+class Ledger:
+    """The writing connection, with transactions that wait for readers to let go."""
+
+    def __init__(self, path: Path, connection: Connection, check: Check) -> None:
+        self._path, self._connection, self._check = path, connection, check
+
+    def transact(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Call `work` with the connection and the arguments."""
+        for tries in itertools.count(1):
+            try:
+                with errors_of(self._path):
+                    transaction = self._connection.begin()
+                break
+            except BusyError:
+                self._connection.rollback()
+                self._check()
+                if tries == _SILENT_TRIES:
+                    log.warning("waiting for another program to finish reading %s", self._path)
+        with errors_of(self._path), transaction:
+            return work(self._connection, *arguments)
 
 
 @contextmanager
@@ -36,31 +75,35 @@ def reading(path: Path) -> Iterator[Connection]:
         if _revision(connection, path) == REVISION:
             yield connection
             return
-    with writing(path):  # which migrates it
-        pass
+    try:
+        with writing(path):  # which migrates it
+            pass
+    except _UnwritableError:
+        state = path.stat()
+        path = _migrated_copy(path.resolve(), state.st_mtime_ns, state.st_size)
     with reading(path) as connection:
         yield connection
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Connection]:
+def writing(path: Path, check: Check = lambda: None) -> Iterator[Ledger]:
     """The one connection that may write, to a database that is made or migrated if need be."""
     if _exists(path):  # what is refused gets no lock file beside it
         with _connect(path, writer=False) as connection:
-            _revision(connection, path)
+            _revision(connection, path, check)
     with _lock(path):
         if not _exists(path):
             _create(path)
         with _connect(path, writer=False) as connection:
-            revision = _revision(connection, path)
+            revision = _revision(connection, path, check)
             verdict = connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()
         if verdict != "ok":
             raise _damaged(path, str(verdict).splitlines()[-1])
         if revision != REVISION:
-            shutil.copyfile(path, _beside(path, f"format-{revision}.bak"))
-            _migrate(path)
+            _back_up(path, _beside(path, f"format-{revision}.bak"), check)
+            _migrate(path, check)
         with _connect(path, writer=True) as connection:
-            yield connection
+            yield Ledger(path, connection, check)
 
 
 @contextmanager
@@ -70,13 +113,20 @@ def errors_of(path: Path) -> Iterator[None]:
         yield
     except (DBAPIError, sqlite3.Error) as raised:
         error = raised.orig if isinstance(raised, DBAPIError) else raised
-        kind = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        code = getattr(error, "sqlite_errorcode", 0)
+        kind = code & 0xFF
         if kind in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             raise _damaged(path, error) from None
         if kind == sqlite3.SQLITE_BUSY:
             raise BusyError(f"another program is holding {path}: try again") from None
+        if kind == sqlite3.SQLITE_TOOBIG:
+            raise WlbenchError(
+                f"a run's checkpoint is too large for {path}: use fewer walkers or windows"
+            ) from None
+        if code == sqlite3.SQLITE_READONLY_DBMOVED or (kind in _ACCESS and not path.exists()):
+            raise WlbenchError(f"{path} is gone: it was removed or replaced while in use") from None
         if kind in (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM):
-            raise InputError(f"cannot use {path}: {error}") from None
+            raise _UnwritableError(f"cannot use {path}: {error}") from None
         if kind in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
             raise WlbenchError(
                 f"cannot write {path}: {error}. What it holds is safe: make room on the disk, "
@@ -86,14 +136,13 @@ def errors_of(path: Path) -> Iterator[None]:
 
 
 def has_writer(path: Path) -> bool:
-    """Whether a coordinator is at work on the database."""
-    if not _beside(path, "lock").exists():
-        return False
+    """Whether a coordinator is at work on the database. It needs no right to write."""
     try:
-        with filelock.FileLock(_beside(path, "lock"), timeout=0):
-            return False
-    except (filelock.Timeout, OSError):
-        return True
+        with _beside(path, "lock").open("rb") as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def _beside(path: Path, suffix: str) -> Path:
@@ -101,19 +150,31 @@ def _beside(path: Path, suffix: str) -> Path:
 
 
 def _exists(path: Path) -> bool:
-    """Reads the header itself: SQLite might tidy up a file that is not ours."""
+    """Only SQLite may open the file: closing it elsewhere drops all of this process's locks on it.
+
+    As immutable, a file that is not ours is not tidied up.
+    """
     try:
-        with path.open("rb") as file:
-            header = file.read(72)
+        if path.is_dir():
+            raise InputError(f"cannot read {path}: it is a directory")
+        if not path.stat().st_size:
+            return False
     except FileNotFoundError:
         if not path.absolute().parent.is_dir():
             raise InputError(f"there is no folder {path.parent} for the database") from None
         return False
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if header and header[68:] != APPLICATION_ID:
+    try:
+        uri = f"{path.absolute().as_uri()}?mode=ro&immutable=1"
+        with closing(sqlite3.connect(uri, uri=True)) as connection:
+            ours = connection.execute("PRAGMA application_id").fetchone() == (APPLICATION_ID,)
+    except sqlite3.Error as error:
+        # Without locks, a file that is being written can look damaged. A real connection tells.
+        ours = error.sqlite_errorcode != sqlite3.SQLITE_NOTADB
+    if not ours:
         raise InputError(f"{path} is not a wlbench database, and was left as it is: change --db")
-    return bool(header)
+    return True
 
 
 def _damaged(path: Path, cause: object) -> InputError:
@@ -128,12 +189,12 @@ def _lock(path: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(
+        raise _UnwritableError(
             f"another wlbench is already writing to {path}: wait for it, or give another --db "
             "and merge the two later"
         ) from None
     except OSError as error:
-        raise InputError(f"cannot write beside {path}: {error.strerror}") from None
+        raise _UnwritableError(f"cannot write beside {path}: {error.strerror}") from None
     try:
         yield
     finally:
@@ -144,11 +205,8 @@ def _lock(path: Path) -> Iterator[None]:
 def _connect(path: Path, *, writer: bool, foreign_keys: bool = True) -> Iterator[Connection]:
     def open_file() -> sqlite3.Connection:
         # Even a reader opens it for writing where it can, to undo a write that was cut short.
-        uri, waits = (
-            f"{path.absolute().as_uri()}?mode=rw",
-            _WRITER_WAITS if writer else _READER_WAITS,
-        )
-        connection = sqlite3.connect(uri, waits, isolation_level=None, uri=True)
+        uri = f"{path.absolute().as_uri()}?mode=rw"
+        connection = sqlite3.connect(uri, _TRY_SECONDS, isolation_level=None, uri=True)
         connection.execute(f"PRAGMA foreign_keys = {foreign_keys}")
         connection.execute(f"PRAGMA query_only = {not writer}")
         return connection
@@ -163,8 +221,19 @@ def _connect(path: Path, *, writer: bool, foreign_keys: bool = True) -> Iterator
         yield connection
 
 
-def _revision(connection: Connection, path: Path) -> str:
-    tables = connection.exec_driver_sql("SELECT name FROM sqlite_master").scalars().all()
+def _revision(connection: Connection, path: Path, check: Check = lambda: None) -> str:
+    """A reader's first statement, which takes the lock that it then keeps."""
+    for left in reversed(range(_READER_TRIES)):
+        try:
+            with errors_of(path):
+                tables = list(
+                    connection.exec_driver_sql("SELECT name FROM sqlite_master").scalars()
+                )
+            break
+        except BusyError:
+            check()
+            if not left:
+                raise
     found = None
     if "alembic_version" in tables:
         found = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
@@ -193,14 +262,52 @@ def _known_revisions() -> list[str]:
     return [script.revision for script in scripts]
 
 
-def _migrate(path: Path) -> None:
+def _back_up(path: Path, copy: Path, check: Check) -> None:
+    """The file is opened under an exclusive lock, so there is no other lock here to drop."""
+    with _connect(path, writer=True) as connection:
+        if not os.access(path, os.W_OK):
+            raise _UnwritableError(f"cannot use {path}: it is read-only")
+        try:
+            Ledger(path, connection, check).transact(lambda _: shutil.copyfile(path, copy))
+        except OSError as error:
+            with suppress(OSError):
+                copy.unlink()
+            raise _UnwritableError(f"cannot write {copy}: {error.strerror}") from None
+
+
+@functools.cache
+def _migrated_copy(path: Path, *state: int) -> Path:
+    """A private copy in today's format, of a file that cannot be migrated where it is."""
+    folder = tempfile.mkdtemp(prefix="wlbench-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    copy = Path(folder, path.name)
+    with _connect(path, writer=False) as source, closing(sqlite3.connect(copy)) as target:
+        _revision(source, path)
+        raw_connection(source).backup(target)
+    _migrate(copy, lambda: None)
+    return copy
+
+
+def raw_connection(connection: Connection) -> sqlite3.Connection:
+    raw = connection.connection.driver_connection
+    assert isinstance(raw, sqlite3.Connection)
+    return raw
+
+
+def _migrate(path: Path, check: Check) -> None:
     from alembic import command
 
-    config = _alembic_config()
-    with _connect(path, writer=True, foreign_keys=False) as connection, connection.begin():
-        connection.exec_driver_sql(f"PRAGMA application_id = {int.from_bytes(APPLICATION_ID)}")
+    from wlbench.store.levels import derive_levels
+
+    def upgrade(connection: Connection) -> None:
+        connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
+        config = _alembic_config()
         config.attributes["connection"] = connection
         command.upgrade(config, "head")
+        derive_levels(connection)
+
+    with _connect(path, writer=True, foreign_keys=False) as connection:
+        Ledger(path, connection, check).transact(upgrade)
 
 
 def _create(path: Path) -> None:
@@ -210,7 +317,7 @@ def _create(path: Path) -> None:
         for stale in _beside(path, "new-journal"), Path(f"{path.resolve()}-journal"):
             stale.unlink(missing_ok=True)
         draft.write_bytes(b"")
-        _migrate(draft)
+        _migrate(draft, lambda: None)
         os.replace(draft, path.resolve())  # noqa: PTH105
     except OSError as error:
         raise WlbenchError(f"cannot make {path}: {error.strerror}") from None

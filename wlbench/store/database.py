@@ -1,6 +1,8 @@
 """Reading a database as DataFrames."""
 
 import json
+import warnings
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,25 +12,28 @@ import pandas as pd
 
 from wlbench import checks
 from wlbench.errors import InputError, unknown
-from wlbench.harness.single import RunResult, simulate
-from wlbench.physics.measures import normalised
+from wlbench.harness.single import RunResult, walk_alone
+from wlbench.physics.anchors import CUT_OFF, anchored
 from wlbench.physics.models import Floats, Model
-from wlbench.physics.thermodynamics import TEMPERATURES
 from wlbench.store import queries
 from wlbench.store.connections import reading
-from wlbench.store.rescoring import stored_estimate, stored_method
+from wlbench.store.levels import stored_method
+from wlbench.store.rescoring import stored_estimate
 from wlbench.store.tables import MEASURES
+from wlbench.walk.plan import spans_all
 
 # A column that is NULL throughout would otherwise not be numeric.
 _FLOATS = {
     *MEASURES,
     *("first_equilibration_sweeps", "first_equilibration_cpu_seconds", "first_halving_sweeps"),
     *("eta", "eta0", "beta", "round_trips", "round_trip_sweeps", "interleaved"),
+    *("least_equilibration_sweeps", "least_equilibration_cpu_seconds"),
 }
 _LABELS = "study, group_id, model, size, q, method, eta0, replicate, model_label, method_label"
 _OF_STUDY = "(:study IS NULL OR study = :study)"
 _SETTINGS = """
-SELECT model.settings, method.key, study.seed, run.replicate, run.sweeps, run.last_snapshot
+SELECT model.settings, method.key, study.seed, run.replicate, run_group.stream_version,
+    run.sweeps, run.last_snapshot
 FROM run
 JOIN run_group ON run_group.id = run.group_id
 JOIN study ON study.id = run_group.study_id
@@ -82,12 +87,10 @@ class Database:
         """
         frame = self._of_study(
             f"""
-            SELECT {_LABELS}, run_id, estimate.sweeps, snapshot.levels_unvisited, heat,
-                (SELECT true_heat FROM model JOIN run_group ON model.id = model_id
-                    WHERE run_group.id = group_id) AS true_heat
+            SELECT {_LABELS}, run_id, estimate.sweeps, snapshots.levels_unvisited, heat
             FROM runs JOIN estimate USING (run_id)
-            JOIN snapshot USING (run_id)
-            WHERE {_OF_STUDY} AND heat IS NOT NULL AND snapshot.sweeps = estimate.sweeps
+            JOIN snapshots USING (run_id)
+            WHERE {_OF_STUDY} AND heat IS NOT NULL AND snapshots.sweeps = estimate.sweeps
                 AND estimate.sweeps
                     = coalesce(:sweeps, (SELECT last_snapshot FROM run WHERE id = run_id))
             ORDER BY run_id
@@ -95,39 +98,37 @@ class Database:
             study,
             sweeps=sweeps,
         )
-        heat, true_heat = heat_rows(frame.pop("heat")), heat_rows(frame.pop("true_heat"))
-        return (
-            frame.loc[frame.index.repeat(TEMPERATURES.size)]
-            .reset_index(drop=True)
-            .assign(
-                temperature=np.tile(TEMPERATURES, len(frame)),
-                specific_heat=heat.ravel(),
-                true_specific_heat=true_heat.ravel(),
-            )
-        )
+        return with_heat(self, frame)
 
     def log_g(self, run_id: int, sweeps: int | None = None) -> pd.DataFrame:
         """A snapshot's `energy`, `log_g` and `visited`, a row for each level. The last by default.
 
-        ln g is scaled so that the levels hold all of the model's states. It is NaN where an outside
-        program's file lacked the level.
+        ln g is scaled as in `RunResult`. It is NaN where an outside program's file lacked a level.
         """
-        model, method, _, _, _, last = self._settings(run_id)
+        model, method, *_, last = self._settings(run_id)
         at = last if sweeps is None else checks.whole("sweeps", sweeps, 1, checks.MAX_SWEEPS)
         with reading(self.path) as connection:
             estimate = stored_estimate(connection, int(run_id), at)
         known = estimate.visited | (method is not None)
+        whole = bool(known.all()) if method is None else spans_all(model, method)
+        if method is not None and not whole:
+            warnings.warn(CUT_OFF, stacklevel=2)
+        part = estimate.on(estimate.bins[known])
         log_g = np.full(known.size, np.nan)
-        log_g[known] = normalised(estimate.u[known], model.log_states)
+        log_g[known] = scaled = anchored(model, part.bins, part.u, part.visited, whole=whole)
         energy = model.hamiltonian.energy_of(estimate.bins)
-        return pd.DataFrame({"energy": energy, "log_g": log_g, "visited": estimate.visited})
+        frame = pd.DataFrame({"energy": energy, "log_g": log_g, "visited": estimate.visited})
+        frame.attrs |= getattr(scaled, "attrs", {})
+        return frame
 
     def repeat(self, run_id: int) -> RunResult:
         """Walk a run again from its stored settings and seed, as far as it has got."""
-        model, method, seed, replicate, sweeps, _ = self._settings(run_id)
+        model, method, seed, replicate, version, sweeps, _ = self._settings(run_id)
         if method is None:
             raise InputError(f"run {run_id} is of an outside program, which only a study can run")
-        return simulate(model, method, sweeps, seed=seed, replicate=replicate)
+        if not sweeps:
+            raise InputError(f"run {run_id} has not begun")
+        return walk_alone(model, method, sweeps, int(seed), replicate, version)
 
     def _settings(self, run_id: int) -> tuple[Any, ...]:
         number = checks.whole("run_id", run_id, 1, 2**63 - 1)
@@ -153,11 +154,27 @@ class Database:
         return f"Database({str(self.path)!r})"
 
 
-def heat_rows(blobs: "pd.Series[Any]") -> Floats:
-    """Stored specific heats as a row for each, with NaN for a missing one."""
-    missing = np.full(TEMPERATURES.size, np.nan, "<f8").tobytes()
-    joined = b"".join(blob if isinstance(blob, bytes) else missing for blob in blobs)
-    return np.frombuffer(joined, "<f8").reshape(-1, TEMPERATURES.size)
+def with_heat(database: Database, frame: pd.DataFrame) -> pd.DataFrame:
+    """Rows with a `group_id` and a stored `heat`, as a row for each of the group's temperatures."""
+    groups = database.query("SELECT id, temperatures, true_heat FROM run_group").set_index("id")
+    own, blobs = groups.loc[frame["group_id"]], frame.pop("heat")
+    counts = [len(blob) // 8 for blob in blobs]
+    return (
+        frame.loc[frame.index.repeat(counts)]
+        .reset_index(drop=True)
+        .assign(
+            temperature=floats_of(own["temperatures"], counts),
+            specific_heat=floats_of(blobs, counts),
+            true_specific_heat=floats_of(own["true_heat"], counts),
+        )
+    )
+
+
+def floats_of(blobs: Iterable[Any], counts: Iterable[int]) -> Floats:
+    """Stored arrays, one after another, with so many NaN for a missing one."""
+    nan = np.array(np.nan, "<f8").tobytes()
+    parts = (b if isinstance(b, bytes) else nan * n for b, n in zip(blobs, counts, strict=True))
+    return np.frombuffer(b"".join(parts), "<f8").copy()
 
 
 def _built_in(value: Any) -> Any:

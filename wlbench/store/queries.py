@@ -1,12 +1,15 @@
 """Users' own SQL, and the studies' progress. Neither needs pandas, which is slow to import."""
 
 import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from wlbench import checks
 from wlbench.errors import InputError
-from wlbench.store.connections import errors_of, has_writer, reading
+from wlbench.store.connections import errors_of, has_writer, raw_connection, reading
+from wlbench.store.shards import absent_shards, is_one_shard
 
 Rows = tuple[list[str], list[tuple[Any, ...]]]
 
@@ -19,42 +22,68 @@ _READS = {
 _PRAGMAS = {"table_info", "table_xinfo", "table_list", "integrity_check", "quick_check"}
 
 _STATUS = """
+WITH asked AS (SELECT study_id, sum(replicates) AS runs FROM run_group GROUP BY study_id)
 SELECT
     study.name AS study,
     CASE
-        WHEN min(status = 'done') THEN 'done'
-        WHEN max(status = 'running') AND ? THEN 'running'
+        WHEN total(status != 'done') = 0 THEN 'done'
+        WHEN max(status = 'running') AND :live THEN 'running'
         WHEN min(status IN ('done', 'failed')) THEN 'failed'
         ELSE 'stopped'
     END AS state,
-    count(*) AS runs,
-    sum(status = 'done') AS done,
-    sum(status = 'running') AS running,
-    sum(status = 'pending') AS pending,
-    sum(status = 'failed') AS failed,
+    count(run.id) AS runs,
+    count(CASE WHEN status = 'done' THEN 1 END) AS done,
+    count(CASE WHEN status = 'running' AND :live THEN 1 END) AS running,
+    count(CASE WHEN status = 'pending' OR (status = 'running' AND NOT :live) THEN 1 END) AS pending,
+    count(CASE WHEN status = 'failed' THEN 1 END) AS failed,
     round(
         total(size * size * CASE WHEN status = 'done' THEN max_sweeps ELSE sweeps END)
         / total(size * size * max_sweeps),
         4
     ) AS progress,
-    round(total(cpu_seconds), 2) AS cpu_seconds
-FROM run
-JOIN run_group ON run_group.id = run.group_id
-JOIN study ON study.id = run_group.study_id
+    round(total(cpu_seconds), 2) AS cpu_seconds,
+    asked.runs - count(run.id) AS absent,
+    shards
+FROM study
+JOIN asked ON asked.study_id = study.id
+JOIN run_group ON run_group.study_id = study.id
 JOIN model ON model.id = run_group.model_id
+LEFT JOIN run ON run.group_id = run_group.id
 GROUP BY study.id
 """
 
 
 def status(path: Path) -> Rows:
-    """A row for each study. `progress` is the share of its steps that is done or not needed."""
+    """A row for each study. `progress` is the share of its steps that is done or not needed.
+
+    A shard's own file is done once its share is. Any other with absent runs is incomplete.
+    """
     with reading(path) as connection:
-        result = connection.exec_driver_sql(_STATUS, (has_writer(path),))
-        return list(result.keys()), [tuple(row) for row in result]
+        result = connection.exec_driver_sql(_STATUS, {"live": has_writer(path)})
+        columns, rows = [*list(result.keys())[:-1], "absent_shards"], []
+        for *values, shards in result:
+            row = dict(zip(columns, [*values, None], strict=True))
+            if row["absent"]:
+                row["absent_shards"] = absent_shards(shards) or None
+            if row["absent"] and not is_one_shard(shards):
+                row["state"] = "incomplete" if row["state"] == "done" else row["state"]
+                share = row["runs"] / (row["runs"] + row["absent"])
+                row["progress"] = round((row["progress"] or 0) * share, 4)
+            rows.append(tuple(row.values()))
+    return columns, rows
 
 
 def query(path: Path, sql: str, parameters: Any = ()) -> Rows:
     """The result of one statement that only reads."""
+    with streamed(path, sql, parameters) as (columns, rows):
+        return columns, list(rows)
+
+
+@contextmanager
+def streamed(
+    path: Path, sql: str, parameters: Any = ()
+) -> Iterator[tuple[list[str], Iterator[tuple[Any, ...]]]]:
+    """The same with rows as they come. A writer waits until the block is left."""
     checks.label("the SQL", sql, 10**6)
     refused = False
 
@@ -62,20 +91,21 @@ def query(path: Path, sql: str, parameters: Any = ()) -> Rows:
         nonlocal refused
         # SQLite asks to update its own catalogue when it sets up a table-valued function.
         own = action == sqlite3.SQLITE_UPDATE and name == "sqlite_master"
-        if own or action in _READS or (action == sqlite3.SQLITE_PRAGMA and name in _PRAGMAS):
+        pragma = action == sqlite3.SQLITE_PRAGMA
+        if own or action in _READS or (pragma and str(name).lower() in _PRAGMAS):
             return sqlite3.SQLITE_OK
         refused = True
         return sqlite3.SQLITE_DENY
 
     with reading(path) as connection:
-        raw = connection.connection.driver_connection
-        assert isinstance(raw, sqlite3.Connection)
+        raw = raw_connection(connection)
         raw.set_authorizer(authorize)
         raw.set_progress_handler(lambda: 0, 100_000)  # lets Python see Ctrl-C
         try:
             with errors_of(path):
                 cursor = raw.execute(sql, parameters)
-                return _distinct([column[0] for column in cursor.description or []]), list(cursor)
+                yield _distinct([column[0] for column in cursor.description or []]), cursor
+                return
         except sqlite3.Error as error:
             interrupted = getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_INTERRUPT
             cause = "a query can only read" if refused else str(error)

@@ -1,9 +1,9 @@
 """Entering a study in the database, and finding what it has left to do."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Row, Table, select
 
@@ -11,13 +11,26 @@ from wlbench.errors import InputError
 from wlbench.harness.records import Run, Tally
 from wlbench.physics.models import Model
 from wlbench.store import tables as t
+from wlbench.store.connections import Check
+from wlbench.store.shards import with_shards
 from wlbench.store.writer import ONE_RUN, check_in
 from wlbench.study.budget import Budget
+from wlbench.study.program_files import changed_file, file_digests
 from wlbench.study.programs import Program
-from wlbench.study.studies import Group, Shard, Study, groups_of, groups_of_source, runs_of
+from wlbench.study.studies import (
+    Group,
+    Shard,
+    Study,
+    groups_of,
+    groups_of_source,
+    request_of,
+    runs_of,
+)
 from wlbench.walk.methods import Method
+from wlbench.walk.versions import stream_version
 
 _CURE = "Give the study another name, or use another database"
+T = TypeVar("T")
 
 
 def id_of(connection: Connection, table: Table, unique: dict[str, Any], **rest: Any) -> int:
@@ -35,27 +48,32 @@ def study_id(connection: Connection, name: str, seed: str) -> int:
     return id_of(connection, t.study, {"name": name}, seed=seed)
 
 
-def register(connection: Connection, study: Study, shard: Shard) -> dict[Group, list[Run]]:
+def register(
+    connection: Connection, study: Study, shard: Shard, check: Check = lambda: None
+) -> dict[Group, list[Run]]:
     """Add the runs that are missing, extend the others, and return those with work to do."""
     own = study_id(connection, study.name, str(study.seed))
     _refuse_other_groups(connection, study, own)
-    ids = {group: _group_id(connection, own, group) for group in groups_of(study)}
-    stored = stored_runs(connection, study.name)
+    if shard.count > 1:
+        add_shards(connection, own, f"{shard.number}/{shard.count}")
+    ids = {group: _enter_group(connection, study, own, group) for group in groups_of(study)}
+    stored, lists = stored_runs(connection, study.name), _SnapshotLists(connection)
 
     new, changed, unserved = [], [], []
     for group, replicate, budget in runs_of(study, shard):
-        group_id = ids[group]
-        row = stored.get((group_id, replicate))
-        if row is not None and budget.snapshots:
-            _refuse_passed_snapshots(connection, study, row, budget)
+        check()
+        row = stored.get((ids[group], replicate))
+        if row is not None and (passed := lists.passed(row, budget)):
+            _refuse_passed_snapshots(connection, study, row, passed)
         if row is not None and is_served(row, budget):
             continue
-        unserved.append((group, replicate))
         if row is None:
-            blank = {"group_id": group_id, "replicate": replicate, "restarts": 0, **vars(Tally())}
-            new.append(blank | _budget_columns(budget))
+            blank = {"group_id": ids[group], "replicate": replicate, "restarts": 0, **vars(Tally())}
+            new.append(blank | lists.columns(budget))
         else:
-            changed.append({"which": row.id, **_budget_columns(_extended(row, budget))})
+            budget = lists.extended(row, budget)
+            changed.append({"which": row.id, **lists.columns(budget)})
+        unserved.append((group, replicate, budget))
     # No other coordinator can be at work, so a run marked as running was interrupted.
     check_in(connection)
     if new:
@@ -65,11 +83,24 @@ def register(connection: Connection, study: Study, shard: Shard) -> dict[Group, 
 
     stored = stored_runs(connection, study.name) if unserved else stored
     left: dict[Group, list[Run]] = {}
-    for group, replicate in unserved:
+    for group, replicate, budget in unserved:
+        check()
         row = stored[ids[group], replicate]
         tally = Tally(**{field.name: getattr(row, field.name) for field in fields(Tally)})
-        left.setdefault(group, []).append(Run(row.id, replicate, budget_of(row), tally))
+        left.setdefault(group, []).append(Run(row.id, replicate, budget, tally))
     return left
+
+
+def add_shards(connection: Connection, study: int, *shards: str | None) -> None:
+    before = connection.scalar(select(t.study.c.shards).filter_by(id=study))
+    connection.execute(
+        t.study.update().filter_by(id=study), {"shards": with_shards(before, *shards)}
+    )
+
+
+def has_results(connection: Connection, group: int) -> bool:
+    started = select(t.run.c.id).where(t.run.c.group_id == group, t.run.c.sweeps > 0)
+    return connection.scalar(started.limit(1)) is not None
 
 
 def stored_runs(connection: Connection, study: str) -> dict[tuple[int, int], Row[Any]]:
@@ -78,16 +109,11 @@ def stored_runs(connection: Connection, study: str) -> dict[tuple[int, int], Row
     return {(row.group_id, row.replicate): row for row in connection.execute(query)}
 
 
-def stored_groups(connection: Connection, study: str) -> dict[tuple[str, str], int]:
-    """The ids of a study's groups, by the keys of their model and method."""
-    query = select(t.model.c.key, t.method.c.key, t.group.c.id).select_from(t.GROUPS)
-    query = query.where(t.study.c.name == study)
-    return {(model, method): number for model, method, number in connection.execute(query)}
-
-
-def budget_of(row: Row[Any]) -> Budget:
-    snapshots = tuple(map(int, row.snapshot_sweeps.split()))
-    return Budget(row.min_sweeps, row.max_sweeps, snapshots, row.log_spaced)
+def stored_groups(connection: Connection, study: str) -> dict[tuple[str, str], Row[Any]]:
+    """A study's rows of the group table, by the keys of their model and method."""
+    keys = t.model.c.key.label("model"), t.method.c.key.label("method")
+    query = select(t.group, *keys).select_from(t.GROUPS).where(t.study.c.name == study)
+    return {(row.model, row.method): row for row in connection.execute(query)}
 
 
 def is_served(row: Row[Any], budget: Budget) -> bool:
@@ -96,27 +122,82 @@ def is_served(row: Row[Any], budget: Budget) -> bool:
     return bool(row.status == "done" and (enough or row.sweeps >= budget.max_sweeps))
 
 
-def _extended(row: Row[Any], budget: Budget) -> Budget:
-    """The new budget, with the snapshots that the run would need if it had to start again."""
-    taken = [n for n in budget_of(row).snapshots if n <= row.sweeps]
-    taken += [row.last_snapshot] if row.status == "done" else []
-    return replace(budget, snapshots=tuple(sorted({*taken, *budget.snapshots})))
+class _SnapshotLists:
+    """Many runs share a list of snapshots, which may be long, so all work on one is done once."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._stored = {
+            number: tuple(map(int, text.split()))
+            for number, text in connection.execute(select(t.snapshot_list))
+        }
+        self._found: dict[tuple[object, ...], Any] = {}
+
+    def columns(self, budget: Budget) -> dict[str, Any]:
+        def enter() -> int:
+            text = " ".join(map(str, budget.snapshots))
+            return id_of(self._connection, t.snapshot_list, {"sweeps": text})
+
+        return {
+            "status": "pending",
+            "error": None,
+            "min_sweeps": budget.min_sweeps,
+            "max_sweeps": budget.max_sweeps,
+            "snapshot_list_id": self._once(enter, budget),
+            "log_spaced": budget.log_spaced,
+        }
+
+    def passed(self, row: Row[Any], budget: Budget) -> list[int]:
+        """The snapshots that a run is now asked for, and has gone past."""
+        own = self._stored[row.snapshot_list_id]
+        added = self._once(lambda: sorted({*budget.snapshots} - {*own}), budget, "added", id(own))
+        return [sweeps for sweeps in added if sweeps <= row.sweeps]
+
+    def extended(self, row: Row[Any], budget: Budget) -> Budget:
+        """The new budget, with the snapshots that the run would need if it had to start again."""
+        own = self._stored[row.snapshot_list_id]
+        dropped = self._once(lambda: {*own} - {*budget.snapshots}, budget, "dropped", id(own))
+        taken = {sweeps for sweeps in dropped if sweeps <= row.sweeps}
+        taken |= {row.last_snapshot} if row.status == "done" else set()
+
+        def joined() -> Budget:
+            return replace(budget, snapshots=tuple(sorted({*taken, *budget.snapshots})))
+
+        return self._once(joined, budget, frozenset(taken))
+
+    def _once(self, compute: Callable[[], T], budget: Budget, *more: object) -> T:
+        if (key := (id(budget), *more)) not in self._found:
+            self._found[key] = compute(), budget  # kept, so that its id stays its own
+        found: T = self._found[key][0]
+        return found
 
 
-def _budget_columns(budget: Budget) -> dict[str, Any]:
-    return {
-        "status": "pending",
-        "error": None,
-        "min_sweeps": budget.min_sweeps,
-        "max_sweeps": budget.max_sweeps,
-        "snapshot_sweeps": " ".join(map(str, budget.snapshots)),
-        "log_spaced": budget.log_spaced,
+def _enter_group(connection: Connection, study: Study, own: int, group: Group) -> int:
+    """A group keeps the stream version and the files that its first results came from."""
+    model, method, request = group.model, group.method, request_of(study, group)
+    version, files = 1, None
+    if isinstance(method, Program):
+        files = json.dumps(file_digests(method, model))
+    else:
+        version = stream_version(model, method)
+    grid = request.temperatures
+    values: dict[str, Any] = {
+        "stream_version": version,
+        "files": files,
+        "replicates": request.replicates,
     }
+    values["asked_temperatures"] = None if grid is None else grid.astype("<f8").tobytes()
 
-
-def _group_id(connection: Connection, study: int, group: Group) -> int:
-    model, method = _model_id(connection, group.model), _method_id(connection, group.method)
-    return id_of(connection, t.group, {"study_id": study, "model_id": model, "method_id": method})
+    parts = {"model_id": _model_id(connection, model), "method_id": _method_id(connection, method)}
+    number = id_of(connection, t.group, {"study_id": own, **parts}, **values)
+    stored = connection.execute(select(t.group).filter_by(id=number)).one()
+    values["replicates"] = max(stored.replicates, request.replicates)
+    if has_results(connection, number):
+        values |= {"stream_version": stored.stream_version, "files": stored.files or files}
+        if isinstance(method, Program) and (change := changed_file(method, values["files"])):
+            raise InputError(f"{change} since study {study.name!r} ran it. {_CURE}")
+    connection.execute(t.group.update().filter_by(id=number), values)
+    return number
 
 
 def _model_id(connection: Connection, model: Model) -> int:
@@ -174,13 +255,11 @@ def _shown(values: dict[str, None] | None) -> str:
 
 
 def _refuse_passed_snapshots(
-    connection: Connection, study: Study, row: Row[Any], budget: Budget
+    connection: Connection, study: Study, row: Row[Any], passed: list[int]
 ) -> None:
-    passed = {n for n in budget.snapshots if n <= row.sweeps} - set(budget_of(row).snapshots)
-    if passed:
-        passed -= set(connection.scalars(select(t.snapshot.c.sweeps).filter_by(run_id=row.id)))
-    if passed:
+    taken = set(connection.scalars(select(t.snapshot.c.sweeps).filter_by(run_id=row.id)))
+    if lacking := set(passed) - taken:
         raise InputError(
             f"study {study.name!r} has other snapshots: its runs have gone past sweep "
-            f"{min(passed)} without taking one. {_CURE}"
+            f"{min(lacking)} without taking one. {_CURE}"
         )

@@ -1,73 +1,95 @@
 """Keeping stored scores in step with a model's reference, without a rerun."""
 
-import json
+from typing import Any
 
-from sqlalchemy import Connection, select
+import numpy as np
+from sqlalchemy import Connection, Row, select
 
 from wlbench.errors import InputError
-from wlbench.harness.scores import score_estimate
+from wlbench.harness.scores import Judge
 from wlbench.packing import DamagedError
-from wlbench.physics.models import Model
+from wlbench.physics.models import Floats, Model
+from wlbench.physics.temperatures import default_temperatures
 from wlbench.progress import Progress
 from wlbench.references import Reference, find_reference, why_no_reference
 from wlbench.store import tables as t
+from wlbench.store.connections import Ledger
+from wlbench.store.levels import NONE, add_levels, stored_method, stored_models
 from wlbench.store.writer import columns_of
-from wlbench.study.programs import is_program_key
-from wlbench.walk.methods import Method
 from wlbench.walk.records import Estimate
-
-
-def stored_method(key: str) -> Method | None:
-    """None stands for an outside program."""
-    return None if is_program_key(key) else Method(**json.loads(key))
-
-
-def stored_models(connection: Connection) -> list[Model]:
-    return [Model(**json.loads(text)) for text in connection.scalars(select(t.model.c.settings))]
 
 
 def adopt(
     connection: Connection, model: Model, reference: Reference | None, progress: Progress
 ) -> int:
-    """Make this the model's reference, and return how many snapshots were scored again.
+    """Score a model's groups by this reference, each at the temperatures that it now asks for.
 
-    Having none, as on a machine that lacks a registered one, changes no score.
+    Returns how many snapshots were scored again. Having no reference, as on a machine that lacks
+    a registered one, changes no score.
     """
     own = t.model.update().filter_by(key=model.key)
+    add_levels(connection, model, reference.bins if reference else NONE, recount=True)
     if reference is None:
-        connection.execute(
-            own.filter_by(reference=None), {"why_no_reference": why_no_reference(model)}
-        )
-        return 0
-    heat = reference.heat.astype("<f8").tobytes()
-    connection.execute(
-        own, {"reference": reference.origin, "true_heat": heat, "why_no_reference": None}
-    )
+        reason = {"why_no_reference": why_no_reference(model)}
+        connection.execute(own.filter_by(reference=None), reason)
+    else:
+        about = {"reference": reference.origin, "why_no_reference": None}
+        connection.execute(own, about | {"reference_levels": reference.bins.size})
 
-    query = select(t.snapshot.c.run_id, t.snapshot.c.sweeps, t.method.c.key)
-    query = query.select_from(t.snapshot.join(t.run).join(t.GROUPS))
-    stale = t.snapshot.c.reference.is_distinct_from(reference.origin)
-    rows = connection.execute(query.where(t.model.c.key == model.key, stale)).all()
-    methods = {key: stored_method(key) for key in {row.key for row in rows}}
-    for number, (run_id, sweeps, key) in enumerate(rows, 1):
-        estimate = stored_estimate(connection, run_id, sweeps)
-        scores = score_estimate(model, methods[key], estimate, reference)
+    query = select(t.group, t.method.c.key).select_from(t.GROUPS).where(t.model.c.key == model.key)
+    work = [
+        item
+        for group in connection.execute(query).all()
+        for item in _stale(connection, group, model, reference)
+    ]
+    for number, (judge, run_id, sweeps) in enumerate(work, 1):
+        scores = judge.score(stored_estimate(connection, run_id, sweeps))
         for table in t.snapshot, t.estimate:
             statement = table.update().filter_by(run_id=run_id, sweeps=sweeps)
             connection.execute(statement, columns_of(table, scores))
-        progress(f"scoring {model} again", number, len(rows))
-    return len(rows)
+        progress(f"scoring {model} again", number, len(work))
+    return len(work)
 
 
-def rescore(connection: Connection, progress: Progress) -> list[tuple[str, str | None, int]]:
+def _stale(
+    connection: Connection, group: Row[Any], model: Model, reference: Reference | None
+) -> list[tuple[Judge, int, int]]:
+    """Bring a group's own row up to date, and list its snapshots that are not."""
+    grid = temperatures_of(group, model)
+    judge, moved = Judge(model, stored_method(group.key), reference, grid), is_moved(group, model)
+    if reference is None and not moved:
+        return []
+    query = select(t.snapshot.c.run_id, t.snapshot.c.sweeps, t.snapshot.c.reference)
+    rows = connection.execute(query.join(t.run).where(t.run.c.group_id == group.id)).all()
+    if reference is None and any(row.reference for row in rows):
+        raise InputError(
+            f"{model} was scored against a reference that this machine lacks, so its temperatures "
+            "cannot change: copy the reference here"
+        )
+    heat = None if reference is None else judge.true_heat.astype("<f8").tobytes()
+    values = {"temperatures": grid.astype("<f8").tobytes(), "true_heat": heat}
+    connection.execute(t.group.update().filter_by(id=group.id), values)
+    origin = reference and reference.origin
+    return [(judge, run, sweeps) for run, sweeps, by in rows if moved or by != origin]
+
+
+def temperatures_of(group: Row[Any], model: Model) -> Floats:
+    """Those that a group asks for."""
+    asked = group.asked_temperatures
+    return default_temperatures(model) if asked is None else np.frombuffer(asked, "<f8")
+
+
+def is_moved(group: Row[Any], model: Model) -> bool:
+    """Whether a group's heats are stored at other temperatures than it asks for."""
+    return bool(group.temperatures != temperatures_of(group, model).astype("<f8").tobytes())
+
+
+def rescore(ledger: Ledger, progress: Progress) -> list[tuple[str, str | None, int]]:
     """Each model with its reference, and the snapshots that were scored again."""
-    with connection.begin():
-        models = stored_models(connection)
     results = []
-    for model in models:
+    for model in ledger.transact(stored_models):
         reference = find_reference(model, progress)
-        with connection.begin():
-            count = adopt(connection, model, reference, progress)
+        count = ledger.transact(adopt, model, reference, progress)
         results.append((str(model), reference.origin if reference else None, count))
     return results
 

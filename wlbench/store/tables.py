@@ -15,7 +15,7 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
-REVISION = "0001"
+REVISION = "0002"
 MEASURES = (
     "epsilon",
     "rms_error",
@@ -55,6 +55,7 @@ study = Table(
     metadata,
     _key(),
     *_required(Text, "name", "seed"),  # a seed can outgrow SQLite's integers
+    *_optional(Text, "shards"),  # those that it was run as or merged from, such as "1/3 3/3"
     UniqueConstraint("name"),
 )
 model = Table(
@@ -65,7 +66,8 @@ model = Table(
     *_required(Integer, "size", "q"),
     *_required(Float, "field"),
     *_optional(Text, "reference", "why_no_reference"),
-    *_optional(LargeBinary, "true_heat"),
+    *_optional(LargeBinary, "level_bins"),  # if discovered: all that a run or a reference has shown
+    *_optional(Integer, "level_count", "reference_levels"),
     UniqueConstraint("key"),
 )
 method = Table(
@@ -82,7 +84,14 @@ group = Table(
     metadata,
     _key(),
     *(Column(f"{t.name}_id", ForeignKey(t.c.id), nullable=False) for t in (study, model, method)),
+    *_required(Integer, "replicates", "stream_version"),  # replicates: asked for, in all shards
+    *_optional(Text, "files"),  # the digest of each file that a program's command names, as JSON
+    *_optional(Integer, "known_levels"),  # how many of the model's `level_bins` are in its window
+    *_optional(LargeBinary, "asked_temperatures", "temperatures", "true_heat"),
     UniqueConstraint("study_id", "model_id", "method_id"),
+)
+snapshot_list = Table(
+    "snapshot_list", metadata, _key(), *_required(Text, "sweeps"), UniqueConstraint("sweeps")
 )
 run = Table(
     "run",
@@ -91,10 +100,11 @@ run = Table(
     Column("group_id", ForeignKey(group.c.id), nullable=False),
     *_required(Integer, "replicate", "min_sweeps", "max_sweeps", "sweeps", "last_snapshot"),
     *_required(Integer, "restarts"),
-    *_required(Text, "status", "snapshot_sweeps"),
-    *_required(Boolean, "log_spaced", "censored"),
+    *_required(Text, "status"),
+    Column("snapshot_list_id", ForeignKey(snapshot_list.c.id)),
+    *_required(Boolean, "log_spaced", "censored"),  # censored: by what the run itself can tell
     *_required(Float, "cpu_seconds", "company"),  # company: Σ over sweeps of the runs interleaved
-    *_optional(Integer, "all_seen_sweeps"),
+    *_optional(Integer, "all_seen_sweeps", "levels_found"),
     *_optional(Float, "all_seen_cpu_seconds"),
     *_optional(Text, "error", *PROVENANCE),
     UniqueConstraint("group_id", "replicate"),

@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection, Table, bindparam, select
 
 from wlbench.errors import WlbenchError
 from wlbench.harness.records import Outcome, Run
+from wlbench.physics.models import Model
 from wlbench.store import tables as t
+from wlbench.store.levels import add_levels
 
 ONE_RUN = t.run.update().where(t.run.c.id == bindparam("which"))
 
@@ -27,7 +30,9 @@ def check_in(connection: Connection) -> None:
     connection.execute(t.run.update().filter_by(status="running").values(status="pending"))
 
 
-def record(connection: Connection, before: Sequence[Run], outcomes: Sequence[Outcome]) -> None:
+def record(
+    connection: Connection, model: Model, before: Sequence[Run], outcomes: Sequence[Outcome]
+) -> None:
     """Store the outcomes of a slice, whose runs went out as `before`."""
     query = select(t.run).where(t.run.c.id.in_([run.id for run in before]))
     rows = {row.id: row for row in connection.execute(query)}
@@ -55,6 +60,8 @@ def record(connection: Connection, before: Sequence[Run], outcomes: Sequence[Out
         children[t.equilibration] += [own | values for values in outcome.equilibrations]
         for table in t.snapshot, t.estimate:
             children[table] += [own | columns_of(table, values) for values in outcome.snapshots]
+    if found := [outcome.bins for outcome in outcomes if outcome.bins is not None]:
+        add_levels(connection, model, np.concatenate(found))
     if updates:
         connection.execute(ONE_RUN, updates)
     for table, new in children.items():

@@ -12,21 +12,22 @@ import numpy as np
 from wlbench import checks
 from wlbench.errors import InputError, choose
 from wlbench.physics.coupling_files import read_model
-from wlbench.physics.models import MODELS, Model
+from wlbench.physics.models import MODELS, Floats, Model
+from wlbench.physics.temperatures import read_temperatures
 from wlbench.study.budget import Budget
 from wlbench.study.programs import Program
 from wlbench.walk.methods import PARAMETERS, Method, parameters_of
-from wlbench.walk.plan import check_fit
 from wlbench.walk.rules import METHOD_NAMES
+from wlbench.walk.samplers import check_runnable
 
 _MODEL_KEYS = ("model", "size", "q", "field", "couplings", "site_fields", "disorder_seed")
-BUDGET_KEYS = ("replicates", "sweeps", "until", "snapshots")
+BUDGET_KEYS = ("replicates", "sweeps", "until", "snapshots", "temperatures")
 GRID_KEYS = (*_MODEL_KEYS, "method", *PARAMETERS, *BUDGET_KEYS)
 DEFAULT_METHODS = ("wl", "awl")
 DEFAULT_REPLICATES = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Request:
     """Replicates 1 to `replicates` of one model and method."""
 
@@ -34,6 +35,7 @@ class Request:
     method: Method | Program
     replicates: int
     budget: Budget
+    temperatures: Floats | None
 
 
 def listed(key: str, given: Any) -> list[Any]:
@@ -65,6 +67,7 @@ def expand(keys: Mapping[str, Any], programs: Mapping[str, Program], folder: Pat
     replicates = keys.get("replicates", DEFAULT_REPLICATES)
     replicates = checks.whole("replicates", replicates, 1, checks.MAX_RUNS)
     budget = _budget(keys)
+    grid = None if keys.get("temperatures") is None else read_temperatures(keys["temperatures"])
     axes = {key: listed(key, keys.get(key)) for key in GRID_KEYS if key not in BUDGET_KEYS}
     if math.prod(map(len, axes.values())) > checks.MAX_GROUPS:
         raise InputError(
@@ -77,12 +80,12 @@ def expand(keys: Mapping[str, Any], programs: Mapping[str, Program], folder: Pat
     requests = []
     for model, method in itertools.product(dict.fromkeys(_models(axes, folder)), methods):
         if isinstance(method, Method):
-            check_fit(model, method)
-            requests.append(Request(model, method, replicates, budget))
+            check_runnable(model, method)
+            requests.append(Request(model, method, replicates, budget, grid))
         else:
             # Each snapshot is a run of the program, so it takes only those that were asked for.
             whole = Budget(budget.max_sweeps, budget.max_sweeps, budget.snapshots, False)
-            requests.append(Request(model, method, replicates, whole))
+            requests.append(Request(model, method, replicates, whole, grid))
     return requests
 
 

@@ -28,6 +28,7 @@ class Program:
     hints: Hints
     time_limit: float
     folder: Path
+    writes: tuple[str, ...] = ()  # files in its command that are no input
 
     def settings(self) -> dict[str, Any]:
         """What decides its results. The time limit and the folder can change between attempts."""
@@ -61,7 +62,7 @@ def read_program(keys: object, folder: Path) -> Program:
     """A program from the keys of a [[program]] table."""
     if not isinstance(keys, Mapping):
         raise InputError("each program must be a [[program]] table with a name and a command")
-    valid = ["name", "command", "time_limit", *_HINTS]
+    valid = ["name", "command", "time_limit", "writes", *_HINTS]
     for key in keys:
         if key not in valid:
             raise unknown("program key", str(key), valid)
@@ -73,12 +74,14 @@ def read_program(keys: object, folder: Path) -> Program:
             f"the command of program {name!r} must be a list of arguments, such as "
             '["./walk", "{size}", "{output}"]: no shell splits it'
         )
+    writes = keys.get("writes", [])
     program = Program(
         name,
         tuple(checks.label("each argument of a command", str(part), 10**5) for part in command),
         Hints(**{key: keys[key] for key in _HINTS if key in keys}),
         checks.duration("time_limit", keys.get("time_limit", DEFAULT_TIME_LIMIT)),
         folder.resolve(),
+        tuple(map(str, writes if isinstance(writes, list | tuple) else [writes])),
     )
     if not any("\0" in part for part in program.arguments(_only("output"))):
         raise InputError(f"the command of program {name!r} must say where {{output}} goes")

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -91,6 +91,9 @@ class Study:
                     f"limits are {checks.MAX_RUNS:,} and {checks.MAX_GROUPS:,}: lower replicates, "
                     "or split it"
                 )
+        for group, requests in self._requests.items():
+            if len({r.temperatures.tobytes() for r in requests if r.temperatures is not None}) > 1:
+                raise InputError(f"two grids give {group.model}, {group.method} other temperatures")
         self.name = checks.label("name", keys["name"]) if "name" in keys else self._made_up_name()
 
     def _made_up_name(self) -> str:
@@ -109,6 +112,13 @@ class Study:
 
 def groups_of(study: Study) -> list[Group]:
     return list(study._requests)
+
+
+def request_of(study: Study, group: Group) -> Request:
+    """The most replicates that a group is asked for, with any temperatures."""
+    requests = study._requests[group]
+    grid = next((r.temperatures for r in requests if r.temperatures is not None), None)
+    return replace(max(requests, key=lambda request: request.replicates), temperatures=grid)
 
 
 def groups_of_source(study: Study) -> list[Group]:

@@ -1,6 +1,7 @@
 """Any update rule with replica-exchange windows, the transition-matrix estimator, or both."""
 
 import hashlib
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -31,7 +32,9 @@ class Composite:
 
     width = WIDTH
 
-    def __init__(self, model: Model, method: Method, lanes: int) -> None:
+    def __init__(self, model: Model, method: Method, lanes: int, version: int) -> None:
+        # In version 1 only first walkers were exchanged, and only between known levels.
+        self._first_version, self._walkers = version == 1, method.walkers or 1
         self._model, self._stride = model, plan.bins_per_cell(model)
         self._windows = plan.exchange_windows(model, method)
         # A quarter of a bin on either side keeps the rounding of an energy from mattering.
@@ -102,6 +105,8 @@ class Composite:
         seen_at = [self._run_sweep(number, c.all_seen_at) for number, c in enumerate(own)]
         covered_at = [self._run_sweep(number, c.covered_at) for number, c in enumerate(own)]
         all_covered = all(c.covered_at >= c.all_seen_at > 0 for c in own)
+        if not (self._model.uniform or (all_covered and self._windows_agree(lane))):
+            all_covered, covered_at = False, [0]
         return Counters(
             eta=max(c.eta for c in own),
             sweeps=self._sweeps[lane],
@@ -123,6 +128,23 @@ class Composite:
         fit = Fit(self._counts[lane].sum(axis=0), joined.bins // self._stride, joined.u)
         return replace(joined, u=fit.log_g)
 
+    def round_trips(self, lane: int) -> float | None:
+        """No walker of several windows crosses the whole range."""
+        return self._engines[0].round_trips(lane) if len(self._engines) == 1 else None
+
+    def _windows_agree(self, lane: int) -> bool:
+        """Whether neighbours have found the same levels, at least two, where they overlap.
+
+        A window that is trapped among some of its states lacks levels that its neighbour has.
+        """
+        found = [engine.level_bins(lane) for engine in self._engines]
+        pairs = itertools.pairwise(zip(self._windows, found, strict=True))
+        for ((_, last), lower), ((first, _), upper) in pairs:
+            shared = lower[lower >= first]
+            if shared.size < 2 or not np.array_equal(shared, upper[upper <= last]):
+                return False
+        return True
+
     def _after(self, lane: int, number: int, step: int) -> bool:
         """Do what is due after a window has walked. Returns whether it has something to record."""
         engine, before = self._engines[number], self._own[lane][number]
@@ -138,8 +160,10 @@ class Composite:
         return _news(now) != _news(before)
 
     def _exchange(self, lane: int, lower: Engine, upper: Engine) -> None:
-        (one, here), (other, there) = lower.walker(lane), upper.walker(lane)
-        u, v = lower.u_at(lane, here, there), upper.u_at(lane, here, there)
+        rounds = self._sweeps[lane] // (self._turn * len(self._engines))
+        index = 0 if self._first_version else rounds % self._walkers
+        (one, here), (other, there) = lower.walker(lane, index), upper.walker(lane, index)
+        u, v = (e.u_at(lane, here, there, known_only=self._first_version) for e in (lower, upper))
         if u is None or v is None:
             return
         # A hash of the sweep serves as the random number, so there is no generator to store.
@@ -147,8 +171,8 @@ class Composite:
         uniform = (int.from_bytes(digest.digest()[:6]) + 1) / 2**48
         if math.log(uniform) <= u[0] - u[1] + v[1] - v[0]:
             held = one.copy()
-            lower.place(lane, other, there)
-            upper.place(lane, held, here)
+            lower.place(lane, other, there, index)
+            upper.place(lane, held, here, index)
 
     def _run_sweep(self, number: int, sweep: int) -> int:
         """The run's count at a window's own `sweep`, or 0 for 0."""

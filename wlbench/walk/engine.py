@@ -96,7 +96,9 @@ class Engine:
             at = self._bins_of(spins)
             low, high = self._window
             inside = low <= bins.min() and bins.max() <= high
-            if spins.max() >= self.model.q or not inside or not np.isin(at, bins).all():
+            # An exchange can leave a walker at a level that its next step discovers.
+            placed = np.isin(at, bins) if self.model.uniform else (low <= at) & (at <= high)
+            if spins.max() >= self.model.q or not inside or not placed.all():
                 raise ValueError("the spins do not fit the levels")
             for name in _PER_LEVEL:
                 if own[name][lane].any():
@@ -158,22 +160,31 @@ class Engine:
             u = sad.beyond_range(u, cells, visits, inside, self._plan["cell_over_t_min"])
         return Estimate(cells * self._stride, u, own["flags"][lane, cells] & _SEEN > 0)
 
-    def walker(self, lane: int) -> tuple[NDArray[np.int8], int]:
-        """The first walker's lattice, as the kernel holds it, and its cell."""
-        return self._arrays["spins"][lane, 0], int(self._arrays["at"][lane, 0]) - lane * self._cells
+    def round_trips(self, lane: int) -> float | None:
+        counters = self.counters(lane)
+        return counters.crossings / 2 if counters.all_seen_at else None
 
-    def place(self, lane: int, lattice: NDArray[np.int8], cell: int) -> None:
-        """Replace the first walker with one from `walker`, at a cell for which `u_at` has a u."""
-        self._arrays["spins"][lane, 0] = lattice
-        self._arrays["at"][lane, 0] = lane * self._cells + cell
+    def walker(self, lane: int, index: int = 0) -> tuple[NDArray[np.int8], int]:
+        """A walker's lattice, as the kernel holds it, and its cell."""
+        cell = int(self._arrays["at"][lane, index]) - lane * self._cells
+        return self._arrays["spins"][lane, index], cell
 
-    def u_at(self, lane: int, *cells: int) -> list[float] | None:
-        """u at some cells, or None unless the walk knows them all as levels of its window."""
+    def place(self, lane: int, lattice: NDArray[np.int8], cell: int, index: int = 0) -> None:
+        """Replace a walker with one from `walker`, at a cell for which `u_at` has a u."""
+        self._arrays["spins"][lane, index] = lattice
+        self._arrays["at"][lane, index] = lane * self._cells + cell
+
+    def u_at(self, lane: int, *cells: int, known_only: bool) -> list[float] | None:
+        """u at some cells, or None unless all are in the window, and if asked known as levels."""
         own, scale = self._arrays, self._kernel.counters(lane)["scale"]
-        if not all(own["flags"][lane, cell] & _LEVEL for cell in cells):
+        flags = [own["flags"][lane, cell] for cell in cells]
+        if any(flag & _WALL or (known_only and not flag & _LEVEL) for flag in flags):
             return None
         wholes = (int(own["settled"][lane, cell]) - int(own["tail"][lane, cell]) for cell in cells)
         return [math.ldexp(whole, -scale) for whole in wholes]
+
+    def level_bins(self, lane: int) -> Ints:
+        return self._level_cells(lane) * self._stride
 
     def _level_cells(self, lane: int, flags: int = _LEVEL) -> Ints:
         self._kernel.update_flags(lane)

@@ -49,7 +49,8 @@ class Pack:
             "stream": streams.new_stream(streams.child(seed, 0)),
             "cell": cells_of(ladder, spins),
             "steered": np.full(WALKERS, 0.0 if start == "random" else ladder.first_slope),
-            **{name: np.zeros(WALKERS, np.int64) for name in ("window", "last_end")},
+            **{name: np.zeros(WALKERS, np.int64) for name in ("window", "last_end", "last_touch")},
+            "passages": np.zeros(1, np.int64),
             **{name: np.zeros(table, np.int64) for name in ("recent", "older")},
             "crossings": np.zeros(2, np.int64),  # while `recent` was counted, and `older`
             "guess": ladder.first_guess(),
@@ -60,7 +61,8 @@ class Pack:
         self._route = _route(ladder, start)
         self._census_sweeps = 2
         moves = moves_by_kind(model.q, ladder.stride)
-        self._kernel = _pack.Kernel(model.q, streams.instruction_set(), moves, self.arrays)
+        far = ladder.top // 2 if ladder.mirrored else ladder.top
+        self._kernel = _pack.Kernel(model.q, streams.instruction_set(), moves, far, self.arrays)
 
     @property
     def scan_sweeps(self) -> int:

@@ -13,6 +13,9 @@ from wlbench.walk.methods import Method
 from wlbench.walk.pack import WALKERS, Pack, cells_of, fit_of, retune
 from wlbench.walk.records import Counters, Estimate, State
 
+# For a checkpoint of release 0.1.0, whose passages were not counted.
+_UNCOUNTED = {"last_touch": np.zeros(WALKERS, np.int64), "passages": np.array([-(2**62)])}
+
 
 @dataclass
 class _Run:
@@ -45,8 +48,9 @@ class PackSampler:
         seen, own = np.zeros(ladder.cells.size, np.bool_), pack.arrays
         try:
             counters = Counters(**state.scalars)
+            given = {**_UNCOUNTED, **state.arrays}
             for name, array in {**own, "seen": seen}.items():
-                array[:] = state.arrays[name].reshape(array.shape)
+                array[:] = given[name].reshape(array.shape)
             pack.sweeps = counters.sweeps // WALKERS
             low, high = ladder.knots[[0]], ladder.knots[[-1]]
             if pack.sweeps >= pack.scan_sweeps:
@@ -83,6 +87,14 @@ class PackSampler:
         seen = ladder.unfolded(run.seen.astype(np.float64)) > 0
         return Estimate(ladder.bins, ladder.unfolded(fit_of([run.pack]).log_g), seen)
 
+    def round_trips(self, lane: int) -> float | None:
+        """A mirrored walker that reaches E = 0 stands for one that goes on, half of the time."""
+        run = self._runs[lane]
+        passages = int(run.pack.arrays["passages"][0])
+        if passages < 0 or not run.counters.all_seen_at:
+            return None
+        return passages / (8 if self._ladder.mirrored else 2)
+
     def _step(self, run: _Run, most: int) -> None:
         """Walk to the stage's end at most, and a sweep at a time until all levels are seen."""
         pack, counters, stage_end = run.pack, run.counters, run.pack.stage_end
@@ -96,6 +108,7 @@ class PackSampler:
             counters = replace(counters, crossings=counters.crossings + crossings)
         elif run.seen.all():
             counters = replace(counters, all_seen_at=now)
+            pack.arrays["passages"][0] = 0
         if pack.sweeps == stage_end:
             retune([pack])
             if fresh.all():

@@ -13,6 +13,7 @@ from wlbench.walk.methods import Method
 from wlbench.walk.rules import DOS, OWN_PARAMETERS
 
 MAX_SPINS = 2**26
+MAX_STATE_BYTES = 9 * 10**8  # SQLite stores at most 1e9 in one checkpoint
 MAX_COUNTS = 2**22  # in one table of the transition-matrix estimator
 MAX_DOS_SIZE = 256  # and twice that where g(E) = g(-E)
 # SAMC adds only t0 ln t to u in all, so t0 must grow with both the levels and their entropy.
@@ -44,6 +45,12 @@ def _bins_between(model: Model, energies: tuple[float, float]) -> tuple[int, int
     return max(0, math.ceil(low)), min(hamiltonian.bins - 1, math.floor(high))
 
 
+def spans_all(model: Model, method: Method) -> bool:
+    """Whether the walk may enter every level."""
+    (low, high), bins = window_bins(model, method), model.level_bins
+    return low == 0 and high >= (model.hamiltonian.bins - 1 if bins is None else int(bins[-1]))
+
+
 def known_levels(model: Model, method: Method) -> Ints | None:
     """The bins of the levels in the window, or None where a run must discover them."""
     bins = model.level_bins
@@ -72,8 +79,18 @@ def counts_shape(model: Model) -> tuple[int, int]:
     return (hamiltonian.bins - 1) // stride + 1, 2 * reach + 1
 
 
-def check_fit(model: Model, method: Method) -> None:
-    """Refuse a method that cannot run on this model."""
+def memory_bytes(model: Model, method: Method) -> int:
+    """Roughly what one run takes, with its checkpoint. Each window has arrays for all cells."""
+    cells = model.hamiltonian.bins // bins_per_cell(model)
+    return _window_count(method) * (3 * (method.walkers or 1) * model.sites + 40 * cells)
+
+
+def _window_count(method: Method) -> int:
+    return len(method.windows) if isinstance(method.windows, tuple) else method.windows or 1
+
+
+def check_fit(model: Model, method: Method, levels: Ints | None = None) -> None:
+    """Refuse a method that cannot run on this model, whose `levels` may have been counted."""
     if method.name == DOS:
         most = MAX_DOS_SIZE * (2 if model.uniform and model.q == 2 and model.size % 2 == 0 else 1)
         if model.size > most:
@@ -86,33 +103,38 @@ def check_fit(model: Model, method: Method) -> None:
     if (method.walkers or 1) * model.sites > MAX_SPINS:
         most = MAX_SPINS // model.sites
         raise InputError(f"walkers must be at most {most} at size {model.size}")
+    spins = _window_count(method) * (method.walkers or 1) * model.sites
+    if spins > (room := MAX_STATE_BYTES - 100 * model.hamiltonian.bins):
+        raise InputError(
+            f"walkers × windows must be at most {room // model.sites} at size {model.size}, or a "
+            "run's checkpoint would not fit in the database"
+        )
     if (method.walkers or 1) * (method.separation or 1) > model.sites * (method.check_sweeps or 1):
         raise InputError(
             f"walkers × separation is more than the steps between two checks of {model}: "
             "raise check_sweeps"
         )
-    if method.window is not None:
-        levels = known_levels(model, method)
-        low, high = window_bins(model, method)
-        if (high - low + 1 if levels is None else levels.size) < 2:
-            ends = model.hamiltonian.energy_of([0, model.hamiltonian.bins - 1])
-            raise InputError(
-                f"window {method.window[0]:g}:{method.window[1]:g} holds fewer than two levels of "
-                f"{model}, whose total energy lies within {ends[0]:g}:{ends[1]:g}"
-            )
+    levels = model.level_bins if levels is None else levels
+    possible = np.arange(model.hamiltonian.bins) if levels is None else levels
+    low, high = window_bins(model, method)
+    inside = possible[(low <= possible) & (possible <= high)]
+    if method.window is not None and inside.size < 2:
+        ends = model.hamiltonian.energy_of(possible[[0, -1]])
+        raise InputError(
+            f"window {method.window[0]:g}:{method.window[1]:g} holds fewer than two levels of "
+            f"{model}, whose total energy lies within {ends[0]:g}:{ends[1]:g}"
+        )
     if method.estimator == "transition" and math.prod(counts_shape(model)) > MAX_COUNTS:
         raise InputError(
             f"{model} has too many levels and kinds of move for the transition estimator: "
             "use estimator u, or a smaller size, or fewer decimals in the couplings and fields"
         )
     if method.windows != 1:
-        _check_windows(model, method)
+        _check_windows(model, method, inside)
 
 
-def _check_windows(model: Model, method: Method) -> None:
-    windows, levels = exchange_windows(model, method), known_levels(model, method)
-    low, high = window_bins(model, method)
-    bins = np.arange(low, high + 1) if levels is None else levels
+def _check_windows(model: Model, method: Method, bins: Ints) -> None:
+    windows = exchange_windows(model, method)
     if windows[0][0] > bins[0] or windows[-1][1] < bins[-1]:
         ends = model.hamiltonian.energy_of(bins[[0, -1]])
         raise InputError(

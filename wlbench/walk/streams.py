@@ -12,9 +12,6 @@ from wlbench.errors import InputError, WlbenchError, choose
 from wlbench.physics.models import Model
 from wlbench.walk.methods import Method
 
-STREAM_VERSION = 1
-"""Raised by any change that gives a seed another trajectory."""
-
 INSTRUCTION_SETS = ("avx512", "avx2", "portable")
 BANK = 8
 STREAM_WORDS = 4 * (2 * BANK + 1)

@@ -1,0 +1,69 @@
+"""The levels that are known to exist, of models whose runs must discover them.
+
+No run can tell that it has missed a level, but another run or a reference can show it.
+"""
+
+import json
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from wlbench.packing import DamagedError, pack, unpack
+from wlbench.physics.models import Ints, Model
+from wlbench.store import tables as t
+from wlbench.study.programs import is_program_key
+from wlbench.walk.methods import Method
+from wlbench.walk.plan import window_bins
+from wlbench.walk.records import Estimate
+
+NONE: Ints = np.zeros(0, np.int64)
+
+
+def stored_method(key: str) -> Method | None:
+    """None stands for an outside program."""
+    return None if is_program_key(key) else Method(**json.loads(key))
+
+
+def stored_models(connection: Connection) -> list[Model]:
+    return [Model(**json.loads(text)) for text in connection.scalars(select(t.model.c.settings))]
+
+
+def known_bins(connection: Connection, model: Model) -> Ints:
+    data = connection.scalar(select(t.model.c.level_bins).filter_by(key=model.key))
+    return NONE if data is None else unpack(data)[1]["steps"].cumsum()
+
+
+def add_levels(connection: Connection, model: Model, found: Ints, *, recount: bool = False) -> None:
+    """Add to a model's levels. Its groups are told if there are more."""
+    before = known_bins(connection, model)
+    bins = np.union1d(before, found)
+    if model.level_bins is not None or not (recount or bins.size > before.size):
+        return
+    data = pack({}, {"steps": np.diff(bins, prepend=0)})
+    values = {"level_bins": data, "level_count": bins.size}
+    connection.execute(t.model.update().filter_by(key=model.key), values)
+    groups = select(t.group.c.id, t.method.c.key).select_from(t.GROUPS)
+    for number, key in connection.execute(groups.where(t.model.c.key == model.key)).all():
+        low, high = window_bins(model, stored_method(key) or Method())
+        count = int(np.count_nonzero((low <= bins) & (bins <= high)))
+        connection.execute(t.group.update().filter_by(id=number), {"known_levels": count})
+
+
+def derive_levels(connection: Connection) -> None:
+    """Fill in what a database of format 0001 did not record, from its runs' last snapshots."""
+    last = (t.estimate.c.run_id == t.run.c.id) & (t.estimate.c.sweeps == t.run.c.last_snapshot)
+    query = select(t.run.c.id, t.run.c.sweeps == t.run.c.last_snapshot, t.estimate.c.data)
+    query = query.select_from(t.run.join(t.GROUPS).join(t.estimate, last))
+    for model in stored_models(connection):
+        if model.level_bins is not None or known_bins(connection, model).size:
+            continue
+        found = NONE
+        for number, current, data in connection.execute(query.where(t.model.c.key == model.key)):
+            try:
+                bins = Estimate.from_bytes(data).bins
+            except DamagedError:
+                continue
+            found = np.union1d(found, bins)
+            if current:
+                connection.execute(t.run.update().filter_by(id=number), {"levels_found": bins.size})
+        add_levels(connection, model, found)
