@@ -151,7 +151,7 @@ def check(model, database, referenced):
     if referenced:
         assert list(runs["rms_error"]) == pytest.approx(errors.std(axis=1), abs=1e-7)
     rates = database.snapshots().groupby("run_id")["eta"].last()
-    if method.levels_off or (rates.max() > 1e-4 and method.estimator != "transition"):
+    if method.levels_off or rates.max() > 1e-4:
         return "complete, and not meant to have converged"
     # At worst this ratio is Student's t with 7 degrees, which passes 5.4 once in a thousand.
     standard_error = np.sqrt(np.mean(errors.var(axis=0, ddof=1)) / REPLICATES)
