@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from wlbench.study.studies import Study
 
 Text = str | None
-_START_UP_SECONDS, _EXIT_SECONDS = 0.2, 0.3  # Python's own, which count towards --max-time
+_START_UP_SECONDS, _EXIT_SECONDS = 0.2, 0.4  # Python's own, which count towards --max-time
 
 
 def _flag(metavar: str, text: str) -> Any:
