@@ -1,22 +1,23 @@
 """How files are read: each form gives the ln g that was written, or a refusal with its cause."""
 
+import bz2
 import gzip
-import io
 import json
+import lzma
 import math
-import zipfile
+from functools import partial
 from itertools import product
 
 import numpy as np
 import pytest
+from file_tools import assert_reads, noisy, npy, npz, read_as, rows, zipped
 
 from wlbench.errors import InputError
 from wlbench.physics.models import Model
+from wlbench.readers.limits import MAX_FILE_BYTES
+from wlbench.readers.numerals import numeral, settle_marks
 from wlbench.references import exact_counts, reference
-from wlbench.scoring import Hints, read_estimate
 from wlbench.scoring.facts import Facts
-from wlbench.scoring.numerals import numeral, settle_marks
-from wlbench.scoring.table import MAX_FILE_BYTES
 
 ISING = Model("ising", 8)
 POTTS = Model("potts", 4)
@@ -24,19 +25,9 @@ E = ISING.energies
 GRID = np.arange(-128.0, 129, 4)
 
 
-def noisy(model, noise=0.03):
-    truth = reference(model).log_g
-    return truth + np.random.default_rng(5).normal(0, noise, truth.size)
-
-
 @pytest.fixture(scope="module")
 def u():
     return noisy(ISING)
-
-
-def rows(*columns, form=None):
-    form = form or " ".join(["{}"] * len(columns))
-    return "".join(form.format(*row) + "\n" for row in zip(*columns, strict=True))
 
 
 def on(labels, values, mark=0.0, energies=E):
@@ -50,30 +41,7 @@ def only(values, kept):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, model=ISING, **hints):
-        path = tmp_path / "dos.dat"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        levels = reference(model).energy if model.energies is None else model.energies
-        return read_estimate(path, model, levels, Hints(**hints))
-
-    return read
-
-
-def assert_reads(estimate, meant, tolerance=1e-9):
-    np.testing.assert_array_equal(np.isnan(estimate.log_g), np.isnan(meant))
-    assert np.nanstd(estimate.log_g - meant) < tolerance
-
-
-def npy(array, **options):
-    file = io.BytesIO()
-    np.save(file, array, **options)
-    return file.getvalue()
-
-
-def npz(**arrays):
-    file = io.BytesIO()
-    np.savez_compressed(file, **arrays)
-    return file.getvalue()
+    return partial(read_as, tmp_path / "dos.dat")
 
 
 HITS = np.random.default_rng(1).integers(9000, 11000, E.size)
@@ -117,6 +85,24 @@ LAYOUTS = {
     "json pairs": lambda u: json.dumps(np.array([E, u]).T.tolist()),
     "json records": lambda u: json.dumps([{"E": e, "S": s} for e, s in zip(E, u, strict=True)]),
     "json mapping": lambda u: json.dumps({"L": 8, "dos": dict(zip(E, u, strict=True))}),
+    "bzip2": lambda u: bz2.compress(rows(E, u).encode()),
+    "xz": lambda u: lzma.compress(npy(u)),
+    "json with a header": lambda u: json.dumps([["E", "ln g"], *zip(E, u, strict=True)]),
+    "title": lambda u: "Entropy vs energy\n" + rows(E, u, HITS),
+    "title with a number": lambda u: "64 spins\n" + rows(E, u),
+    "title in a spreadsheet": lambda u: "Run,2,\n,,\n" + rows(E, u, HITS, form="{},{},{}"),
+    "separators by line": lambda u: "".join(
+        f"{e}{' ,;'[k % 3]}{v}\n" for k, (e, v) in enumerate(zip(E, u, strict=True))
+    ),
+    "one line with another separator": lambda u: rows(E, u).replace(" ", ",", 1),
+    "separators by column": lambda u: rows(E, u, HITS, form="{};{} {}"),
+    "mixed, with decimal commas": lambda u: rows(E, u, HITS, form="{};{}\t{}").replace(".", ","),
+    "remarks": lambda u: rows(E, u, ["ground state", *[""] * 61, "top"], form="{},{},{}"),
+    "remark of two lines": lambda u: rows(E, u, ['"a\nb"', *["c"] * 62], form="{},{},{}"),
+    "units": lambda u: "E,ln g\nJ,-\n" + rows(E, u, form="{},{}"),
+    "MATLAB": lambda u: "dos = [" + rows(E, u, form="{} {};")[:-2] + "];",
+    "MATLAB by lines": lambda u: "dos = [\n" + rows(E, u) + "];",
+    "Python": lambda u: "dos = [" + rows(E, u, form="[{}, {}],") + "]",
     "json lines": lambda u: rows(E, u, form='{{"E": {}, "lng": {}}}'),
 }
 
@@ -286,13 +272,6 @@ def of(model, factor=1):
     return rows(model.energies * factor, noisy(model))
 
 
-def zipped(name, data):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr(name, data)
-    return file.getvalue()
-
-
 REFUSALS = {
     "smaller L": (lambda u: of(Model("ising", 6)), "L = 6"),
     "larger L": (lambda u: of(Model("ising", 10)), "L = 10"),
@@ -308,13 +287,15 @@ REFUSALS = {
     "histogram": (lambda u: rows(E, HITS), "histogram"),
     "named histogram": (lambda u: "E ln_g\n" + rows(E, HITS), "histogram"),
     "normalised histogram": (lambda u: "E ln_g\n" + rows(E, HITS / HITS.sum()), "histogram"),
-    "entropy per site": (lambda u: "E entropy\n" + rows(E, u / 64), "--scale"),
-    "weights": (lambda u: "E ln_w\n" + rows(E, -u), "varies -"),
+    "entropy per site": (lambda u: "E entropy\n" + rows(E, u / 64), "multiply it by 64"),
     "named ln, but log10": (lambda u: "E ln_g\n" + rows(E, u / math.log(10)), "--scale"),
     "a poor column beside a good one": (lambda u: rows(E, noisy(ISING, 15), u), "--column"),
     "overflow": (lambda u: rows(E, np.where(u > 40, np.inf, np.exp(u))), "overflowed on line"),
     "typo": (lambda u: rows(E, [*u[:9], "1x.5", *u[10:]]), "line 10 holds '1x.5'"),
     "typo in the first row": (lambda u: rows(E, ["0.6o", *u[1:]]), "line 1 holds"),
+    "trailing minus": (lambda u: rows([f"{-e}-" if e < 0 else e for e in E], u), "holds '4.0-'"),
+    "error cell": (lambda u: rows(["#REF!", *E[1:]], u, form="{},{}"), "line 1 has no usable"),
+    "units in cells": (lambda u: rows(E, u, form="{}\t{}kB"), "line 1 holds"),
     "cut short": (lambda u: rows(E[:40], u[:40]) + "36", "line 41"),
     "two tables": (lambda u: 2 * ("E lng\n" + rows(E, u)), "--lines"),
     "bin edges": (lambda u: npz(energy=GRID, lng=u), "65 energies"),
@@ -322,10 +303,10 @@ REFUSALS = {
     "binary": (lambda u: b"\x01\x02\0\x03", "binary"),
     "pickle": (lambda u: npy(np.array([{}] * 3), allow_pickle=True), "pickled"),
     "huge shape": (lambda u: npy(u).replace(b"(63,), }" + b" " * 9, b"(99999999999,), }"), "limit"),
-    "zip bomb": (lambda u: zipped("a.npy", bytes(MAX_FILE_BYTES + 1)), "unpacks to more"),
+    "zip bomb": (lambda u: zipped({"a.npy": bytes(MAX_FILE_BYTES + 1)}), "unpacks to more"),
     "gzip bomb": (lambda u: gzip.compress(bytes(MAX_FILE_BYTES + 1), 1), "unpacks to more"),
     "too many lines": (lambda u: "1\n" * (2**18 + 1), "limit"),
-    "spreadsheet file": (lambda u: zipped("xl/workbook.xml", b""), "export"),
+    "zip archive": (lambda u: zipped({"dos.csv": rows(E, u)}), "unpack it"),
 }
 
 

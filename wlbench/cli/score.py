@@ -24,7 +24,9 @@ def _hint(flag: str, metavar: str, text: str) -> Any:
 
 
 def score(
-    file: Annotated[Path, Argument(metavar="FILE", help="A text table, JSON, .npy or .npz file.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE", help="Text, JSON, NumPy, a spreadsheet, MATLAB or R.")
+    ],
     model: options.ModelName,
     size: options.Size,
     q: options.Q = None,
@@ -45,10 +47,11 @@ def score(
     ] = None,
     form: options.Format = options.Form.table,
     column: Annotated[
-        str | None, _hint("--column", "NAME|N", "The column of ln g, counted from 1.")
+        str | None, _hint("--column", "NAME|N", "The column of ln g, counted from 1, or SHEET/N.")
     ] = None,
     scale: Annotated[
-        str | None, _hint("--scale", "SCALE", "What it holds: ln, log10, log2 or linear.")
+        str | None,
+        _hint("--scale", "SCALE", "ln, log10, log2, linear, minus-ln, minus-log10 or inverse."),
     ] = None,
     energy_column: Annotated[
         str | None, _hint("--energy-column", "NAME|N", "The column of labels, or none.")

@@ -1,18 +1,12 @@
-"""Models whose couplings and site fields come from text files."""
+"""Models whose couplings and site fields come from files."""
 
-import re
 import shlex
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from wlbench import checks
-from wlbench.errors import InputError
-from wlbench.files import read_text
 from wlbench.physics.models import Floats, Model
-
-MAX_FILE_BYTES = 2**25
+from wlbench.readers import read_grid
 
 
 def read_model(
@@ -31,8 +25,8 @@ def read_model(
         side,
         q=q,
         field=field,
-        couplings=_read_grid(couplings, 2 * side, side).reshape(2, side, -1) if couplings else None,
-        site_fields=_read_grid(site_fields, side, side) if site_fields else None,
+        couplings=read_grid(couplings, side, 2) if couplings else None,
+        site_fields=read_grid(site_fields, side, 1)[0] if site_fields else None,
         disorder_seed=disorder_seed,
     )
     files = {"couplings": couplings, "site_fields": site_fields}
@@ -59,23 +53,3 @@ def arrays_of(model: Model) -> dict[str, Floats]:
     if "disorder_seed" not in model._sources:
         arrays = {"couplings": model.couplings, **arrays}
     return {key: a.reshape(-1, model.size) for key, a in arrays.items() if a is not None}
-
-
-def _read_grid(path: Path, rows: int, columns: int) -> Floats:
-    grid = []
-    for number, line in enumerate(read_text(path, MAX_FILE_BYTES, "cp1252").split("\n"), 1):
-        line = line.partition("#")[0].replace("−", "-").replace('"', "").strip()
-        # Between semicolons or tabs, a comma can only be a decimal mark.
-        if ";" in line or "\t" in line:
-            line = line.replace(",", ".")
-        fields = [field for field in re.split(r"[\s,;]+", line) if field]
-        if not fields:
-            continue
-        where = f"{path}, line {number}"
-        if len(fields) != columns:
-            raise InputError(f"{where}: L = {columns} needs {columns} numbers, not {len(fields)}")
-        values = {text: checks.real(f"{where}: each entry", text) for text in dict.fromkeys(fields)}
-        grid.append([values[text] for text in fields])
-    if len(grid) != rows:
-        raise InputError(f"{path}: L = {columns} needs {rows} rows of numbers, not {len(grid)}")
-    return np.array(grid)

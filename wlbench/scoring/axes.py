@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from wlbench.errors import InputError
-from wlbench.physics.models import Floats, Ints
+from wlbench.physics.models import Floats, Ints, Model
+from wlbench.readers.table import Column, Table
 from wlbench.scoring.facts import Facts
 from wlbench.scoring.hints import Hints
-from wlbench.scoring.table import Column, Table
+from wlbench.scoring.refusals import CHECK, Misfit
 
 NEAR = 0.25
 """How far a label may be from its level, in level spacings, with no further evidence."""
@@ -55,7 +56,7 @@ def candidate_axes(table: Table, facts: Facts, hints: Hints) -> list[Axis]:
         if column is not None and hints.energy not in ("level", "bin"):
             axes += _energy_axes(column, title, facts, hints)
     if not axes:
-        raise InputError(_unplaced(table, facts, hints))
+        raise _unplaced(table, facts, hints)
     return axes
 
 
@@ -66,7 +67,7 @@ def _label_columns(table: Table, facts: Facts, hints: Hints) -> list[Column | No
         return [table.find("--energy-column", hints.energy_column)]
     taken = None if hints.column is None else table.find("--column", hints.column)
     free = [c for c in table.columns if c is not taken and len(table.columns) > 1]
-    labels = [c for c in free if c.meaning == "energy" or _looks_like_labels(c.values, facts)]
+    labels = [c for c in free if c.meaning == "energy" or looks_like_labels(c.values, facts)]
     # An index beside the energies adds nothing, and may not even start at the lowest level.
     energies = [c for c in labels if c.meaning == "energy" or (c.values < 0).any()]
     if hints.energy in ("level", "bin"):
@@ -76,7 +77,7 @@ def _label_columns(table: Table, facts: Facts, hints: Hints) -> list[Column | No
     return [*(energies or labels)] or [None]
 
 
-def _looks_like_labels(values: Floats, facts: Facts) -> bool:
+def looks_like_labels(values: Floats, facts: Facts) -> bool:
     """Whether values are evenly spaced, or else are the model's energies."""
     distinct = np.unique(values[np.abs(values) < 1e15])
     if distinct.size < 3:
@@ -156,11 +157,20 @@ def _index_axes(
                 yield by_level(first + span - labels, first + span, inferred=True, backwards=True)
 
 
-def _unplaced(table: Table, facts: Facts, hints: Hints) -> str:
+def _unplaced(table: Table, facts: Facts, hints: Hints) -> InputError:
     if hints.energy in ("level", "bin"):
-        return "it is not clear which index the lowest level has: give it with --lowest-label"
-    return (
-        f"it has {table.rows:,} rows and no column of energies, but {facts.model} has "
-        f"{facts.energies.size:,} levels. It may be of another L or model. If it covers part of "
-        "the range, say what its rows stand for with --energy level or --energy bin"
+        return InputError(
+            "it is not clear which index the lowest level has: give it with --lowest-label"
+        )
+    model = facts.model
+    found = (
+        f"it has {table.rows:,} rows and no column of energies, but {model} has "
+        f"{facts.energies.size:,} levels"
     )
+    # L has about L² levels for q = 2, and twice as many otherwise.
+    near = round((table.rows / (1 if model.q == 2 else 2)) ** 0.5)
+    for size in {near, near + 1} - {model.size} if model.uniform and 3 <= near < 1000 else ():
+        other = Model(model.name, size, q=model.q)
+        if other.energies is not None and other.energies.size == table.rows:
+            return Misfit(f"{found}, and L = {size} has {table.rows:,}. {CHECK}")
+    return Misfit(f"{found}. {CHECK}, or save each row's energy and name it with --energy-column")

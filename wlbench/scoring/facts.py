@@ -54,8 +54,8 @@ class Facts:
         if q == 2:
             unlike = np.minimum(unlike, 2 * sites - unlike)
         # Hot: the bonds are independent. Cold: a few spins, each with four unlike bonds, stand out.
-        hot = _log_choose(2 * sites, unlike) + unlike * math.log(q - 1) - sites * math.log(q)
-        cold = math.log(q) + _log_choose(sites, unlike / 4) + unlike / 4 * math.log(q - 1)
+        hot = log_choose(2 * sites, unlike) + unlike * math.log(q - 1) - sites * math.log(q)
+        cold = math.log(q) + log_choose(sites, unlike / 4) + unlike / 4 * math.log(q - 1)
         hot += math.log(2) if q == 2 else 0
         return np.asarray(np.where(unlike < sites, np.maximum(hot, cold), np.maximum(hot, 0)))
 
@@ -87,14 +87,28 @@ class Facts:
 
     def _likeness_of_totals(self, log_g: Floats) -> Likeness:
         """With a field or disorder, ln g is jagged, and only its sums are known."""
-        rise, mean, variance = self.totals(log_g)
-        true_mean, true_variance = self.moments
+        rise, _, variance = self.totals(log_g)
+        shift, true_variance = self.off_centre(log_g), self.moments[1]
         if np.isnan(log_g[0]) or not 0.6 < rise / self.model.log_states < 1.2:
             return Likeness.NOISY
-        shift = abs(mean - true_mean) / math.sqrt(true_variance)
         if shift < 0.5 and 0.7 < variance / true_variance < 1.4:
             return Likeness.CLOSE
         return Likeness.LOOSE if shift < 2 and variance < 1.4 * true_variance else Likeness.NOISY
+
+    def starts_right(self, log_g: Floats, gaps: bool) -> bool:
+        """Whether values begin at the ground state and, if that is known, rise from it as due."""
+        model, seen = self.model, np.flatnonzero(~np.isnan(log_g))[:2]
+        if seen[0] or not model.uniform:
+            return not seen[0]
+        if gaps:
+            return bool(np.ptp((log_g - self.outline)[seen]) < 0.75 * seen[1])
+        # One spin differs from the rest, and then a pair of neighbours.
+        rises = np.log([model.sites * (model.q - 1), 2])
+        return bool((np.abs(np.diff(log_g[:3]) - rises) < 0.35).all())
+
+    def off_centre(self, log_g: Floats) -> float:
+        """How far the mean energy under g is from the true one, in standard deviations."""
+        return abs(self.totals(log_g)[1] - self.moments[0]) / math.sqrt(self.moments[1])
 
     def totals(self, log_g: Floats) -> tuple[float, float, float]:
         """ln(Σ g / g of the lowest level seen), and the energy's mean and variance under g."""
@@ -117,5 +131,5 @@ class Facts:
         return q if agree and q > 1 and abs(by_mean / q - 1) < 0.1 else None
 
 
-def _log_choose(n: float, k: Floats) -> Floats:
+def log_choose(n: float, k: Floats) -> Floats:
     return np.array([math.lgamma(n + 1) - math.lgamma(j + 1) - math.lgamma(n - j + 1) for j in k])

@@ -8,7 +8,8 @@ from wlbench import checks
 from wlbench.errors import InputError, choose
 
 LOG_BASES = {"ln": 1.0, "log10": math.log(10), "log2": math.log(2)}
-SCALES = (*LOG_BASES, "linear")
+NEGATED = {"minus-ln": "ln", "minus-log10": "log10", "inverse": "linear"}
+SCALES = (*LOG_BASES, "linear", *NEGATED)
 ENERGIES = ("total", "per-site", "level", "bin")
 
 
@@ -17,15 +18,17 @@ class Hints:
     """Overrides of the reader's guesses. Each is the flag of `wlbench score` with the same name.
 
     Attributes:
-        column: the column of ln g, by name or by number from 1.
-        scale: what that column holds: "ln", "log10", "log2", or "linear" for g itself.
+        column: the column of ln g, by name or by number from 1. "NAME/" before it, or alone,
+            chooses a sheet or a variable.
+        scale: what that column holds: "ln", "log10", "log2", or "linear" for g itself; or
+            "minus-ln", "minus-log10" or "inverse" for the weights 1/g.
         energy_column: the column that labels the rows, or "none" to label them 0, 1, 2, ...
         energy: what the labels are: the "total" energy, the energy "per-site", a "level" index
             that counts the levels that exist, or the index of an evenly spaced "bin".
         lowest_label: the index that the lowest level has.
         bin_width: the energy from one bin to the next; negative if the energy falls.
         missing: the number that marks an unvisited level, or "none" if every number is a value.
-        lines: the lines of a text file that hold the table, such as "20-275" or "20-".
+        lines: the lines of a text, or rows of a sheet, that hold the table: "20-275" or "20-".
         force: score the file even if it seems to be of another model.
     """
 
@@ -72,10 +75,10 @@ class Hints:
         """`missing` as a number: NaN, which equals nothing, if it names none."""
         return self.missing if isinstance(self.missing, float) else math.nan
 
-    def line_range(self) -> slice:
+    def line_range(self) -> slice | None:
         """`lines` as a slice of a file's lines."""
         if self.lines is None:
-            return slice(0, None)
+            return None
         match = re.fullmatch(r"([1-9]\d{0,8})?[-:]([1-9]\d{0,8})?", str(self.lines).strip())
         if not match or (match[2] and int(match[1] or 1) > int(match[2])):
             raise InputError(f"--lines must be a range such as 20-275 or 20-, not {self.lines!r}")

@@ -66,12 +66,13 @@ def _suspects(
     numbers, rows, counts = np.unique(written[usable], return_index=True, return_counts=True)
     if not numbers.size:
         return []
-    logs = log_g[usable][rows]
+    order = np.argsort(log_g[usable][rows], kind="stable")
+    numbers, logs, counts = numbers[order], log_g[usable][rows][order], counts[order]
     suspect = (numbers == filler) | (np.isin(numbers, _SENTINELS) & (not linear))
     # All unvisited levels share the value that they started with, however it was shifted since.
     far_below = numbers.size > 1 and logs[1] - logs[0] > 2 * facts.model.log_states + 100
     repeated = counts[0] > 2 and (facts.model.uniform or not linear)
-    suspect[0] |= numbers[0] != 0 and (repeated or (far_below and numbers[0] < 0))
+    suspect[0] |= numbers[0] != 0 and (repeated or (far_below and logs[0] < 0 and not linear))
     return [float(number) for number in numbers[suspect]]
 
 

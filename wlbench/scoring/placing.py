@@ -7,12 +7,11 @@ import numpy as np
 
 from wlbench.errors import InputError
 from wlbench.physics.models import Flags, Floats, Ints
+from wlbench.readers.table import MIN_ROWS, Column, Table
 from wlbench.scoring.axes import NEAR, Axis, nearest_levels
 from wlbench.scoring.facts import Facts
 from wlbench.scoring.hints import Hints
-from wlbench.scoring.table import MIN_LEVELS, Column, Table
-
-FORCE = "Check --model, --size and --q, or pass --force to score it anyway"
+from wlbench.scoring.refusals import CHECK, Forcible, Misfit
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +51,7 @@ def place(table: Table, axis: Axis, column: Column, facts: Facts, hints: Hints) 
         for kept in nonzero, above, above | (filled & (energy == energy.min())):
             _check_size(energy[kept], values[kept], facts)
         if facts.model.uniform and not exact and step > 1.02:
-            raise _merged(step, facts)
+            raise Misfit(_merged(step, facts))
 
     # A lone number at a gap, or beyond the ends, may be a value that a shifted axis put there.
     unproven = (axis.inferred or not exact or axis.column is None) and (values == filler).sum() < 3
@@ -60,11 +59,14 @@ def place(table: Table, axis: Axis, column: Column, facts: Facts, hints: Hints) 
         real, filler = filled, math.nan
     if (real & stray).any() and (axis.inferred or not hints.force):
         row = int(np.argmax(real & stray))
-        raise InputError(
+        cure = CHECK
+        if energy.min() > 1 and (np.diff(np.unique(energy)) == 1).all():
+            cure += ". If it is an index, pass --energy level or bin, and --lowest-label"
+        raise (Forcible if (real & stray).sum() <= 2 and exact else Misfit)(
             f"{table.where(row)} has a value at E = {energy[row]:g} (if {axis.says}), but "
             f"{facts.model} has no such level: its levels run from {facts.energies[0]:g} to "
             f"{facts.energies[-1]:g}, {facts.spacing:g} or more apart. It may be of another L or "
-            f"model. If not, say what the labels are with --energy, or drop such rows with --force"
+            f"model, or no table of g(E). {cure}"
         )
     real &= ~stray
     worst = float(distance[real].max(initial=0))
@@ -80,7 +82,7 @@ def place(table: Table, axis: Axis, column: Column, facts: Facts, hints: Hints) 
         rows[level[chosen]] = np.flatnonzero(chosen)
     rival = rows[level]
     twin = real | (filled & ~stray & (energy == energy[rival]))
-    _check_agreement(table, column, twin, rival, facts.energies[level])
+    _check_agreement(table, column, twin, rival, energy, facts.energies[level])
     if not hints.force:
         _check_gaps(np.unique(level[real & (values != 0)]), axis, facts)
 
@@ -97,17 +99,23 @@ def _commonest(values: Floats) -> float:
     return float(distinct[counts.argmax()]) if values.size else math.nan
 
 
-def _check_agreement(table: Table, column: Column, rows: Flags, rival: Ints, at: Floats) -> None:
+def _check_agreement(
+    table: Table, column: Column, rows: Flags, rival: Ints, labels: Floats, at: Floats
+) -> None:
     values, logs = column.values, column.logs
     differs = (values != values[rival]) | ((values >= 0) & (logs != logs[rival]))
     if (rows & differs).any():
         row = int(np.argmax(rows & differs))
         first, second = sorted((row, int(rival[row])))
+        cause = (
+            f"Its labels are closer together than the levels, as those of a larger L are. {CHECK}"
+        )
+        if labels[first] == labels[second]:
+            cause = "If it is a joint g(E, M), head that column M. If it holds several estimates, "
+            cause += "choose one with --lines" if table.lines else "save only one"
         raise InputError(
             f"{table.where(first)} and {table.where(second)} contradict each other: they give "
-            f"{values[first]:.10g} and {values[second]:.10g} for E = {at[row]:g}. If it holds "
-            "several estimates, choose one with --lines. A joint g(E, M) must be summed over M, "
-            "and a file of a larger L needs its own --size"
+            f"{values[first]:.10g} and {values[second]:.10g} for E = {at[row]:g}. {cause}"
         )
 
 
@@ -115,7 +123,7 @@ def _check_size(energy: Floats, values: Floats, facts: Facts) -> None:
     """Refuse energies that begin as another lattice's do: a ground state, then a gap."""
     model = facts.model
     energy, rows = np.unique(energy, return_index=True)
-    if not model.uniform or energy.size < MIN_LEVELS:
+    if not model.uniform or energy.size < MIN_ROWS:
         return
     size = round(math.sqrt(max(0, -energy[0] / 2)))
     start = -2 * size**2 + np.array([0, 4, 6]) * float(model.hamiltonian.spacing)
@@ -127,29 +135,29 @@ def _check_size(energy: Floats, values: Floats, facts: Facts) -> None:
         rises = np.array([high - low, (high - low) * math.log(10), np.log(high / low)])
     one_flip = (np.abs(rises - math.log(size**2 * (model.q - 1))) < 1).any()
     if one_flip or abs(energy[-1] + energy[0]) <= 1 or model.q > 2:
-        raise InputError(
-            f"its energies begin as those of L = {size} do, not L = {model.size}. {FORCE}"
-        )
+        raise Misfit(f"its energies begin as those of L = {size} do, not L = {model.size}. {CHECK}")
 
 
 def _check_gaps(seen: Ints, axis: Axis, facts: Facts) -> None:
     """Refuse levels that no walk would have visited without those in between."""
     strides = np.diff(seen)
-    stride = float(np.median(strides)) if seen.size > MIN_LEVELS else 1.0
+    stride = float(np.median(strides)) if seen.size > MIN_ROWS else 1.0
     if stride > 1 and (strides == stride).mean() > 0.7:
-        raise _merged(stride, facts)
-    if seen.size <= MIN_LEVELS or seen[0] > 0:
+        # Bins that merge levels are evenly spaced, and a sample of the levels is not.
+        even = np.unique(np.diff(facts.energies[seen][:-1])).size == 1
+        raise (Misfit if even else Forcible)(_merged(stride, facts))
+    if seen.size <= MIN_ROWS or seen[0] > 0:
         return
     if (axis.inferred and seen[3] > 3) or (
         facts.model.uniform and facts.model.q == 2 and seen[1] > 2
     ):
-        raise InputError(
-            f"if {axis.says}, it lacks some of the lowest levels of {facts.model}. {FORCE}"
+        raise (Misfit if axis.inferred else Forcible)(
+            f"if {axis.says}, it lacks some of the lowest levels of {facts.model}. {CHECK}"
         )
 
 
-def _merged(stride: float, facts: Facts) -> InputError:
-    return InputError(
+def _merged(stride: float, facts: Facts) -> str:
+    return (
         f"it has one value for every {stride:.3g} levels of {facts.model}: either its bins merge "
-        f"several levels, and cannot be scored, or it is of another L or model. {FORCE}"
+        f"several levels, and cannot be scored, or it is of another L or model. {CHECK}"
     )

@@ -1,30 +1,27 @@
-"""Working out how a table is to be read, without sight of the reference's ln g.
-
-Every axis, column and scale is tried. Gross facts strike readings out; they never rank them. If
-more than one reading is left, the file is refused with the flag that would settle it.
-"""
+"""Working out how a file is to be read, without sight of the reference's ln g."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from wlbench.errors import InputError
 from wlbench.physics.models import Floats, Model
-from wlbench.scoring.axes import Axis, candidate_axes
+from wlbench.readers import Table, read_tables
+from wlbench.readers.table import MIN_ROWS
+from wlbench.scoring.axes import looks_like_labels
+from wlbench.scoring.causes import other_table, other_variable
+from wlbench.scoring.choosing import only_reading
 from wlbench.scoring.facts import Facts, Likeness
-from wlbench.scoring.hints import LOG_BASES, NO_HINTS, Hints
-from wlbench.scoring.marks import Marks, remove_marks
-from wlbench.scoring.placing import FORCE, Placed, place
-from wlbench.scoring.sources import read_table
-from wlbench.scoring.table import MIN_LEVELS, Column, Table, column_of_array
+from wlbench.scoring.hints import NO_HINTS, Hints
+from wlbench.scoring.joint import joint_sum
+from wlbench.scoring.readings import same
+from wlbench.scoring.refusals import CHECK, Forcible, Misfit
 
 MAX_TRIED_COLUMNS = 64
-
-_HOLDS = {"ln": "ln g", "log10": "log10 g", "log2": "log2 g", "linear": "g itself"}
-_NAMED_LOG = (*LOG_BASES, "log")
-_LARGEST_LOG = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +37,6 @@ class Estimate:
     reading: str
 
 
-@dataclass(frozen=True, eq=False)
-class _Reading:
-    axis: Axis
-    column: Column
-    placed: Placed
-    scale: str
-    marks: Marks
-    likeness: Likeness
-
-
 def read_estimate(
     path: Path | str, model: Model, energies: Floats, hints: Hints = NO_HINTS
 ) -> Estimate:
@@ -57,39 +44,127 @@ def read_estimate(
 
     Raises `InputError`, with the cause and the flag that would help, if the reading is not clear.
     """
-    table = read_table(Path(path), hints)
+    tables = read_tables(Path(path), hints.line_range(), str(hints.column or ""))
     try:
-        return interpret(table, model, energies, hints)
+        return _only_estimate(tables, model, energies, hints)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
+def _only_estimate(
+    tables: Sequence[Table], model: Model, energies: Floats, hints: Hints
+) -> Estimate:
+    """The estimate in one table, if the others are plainly none. A poor one is still a rival."""
+    read: list[tuple[Table, Estimate]] = []
+    refused: list[tuple[Table, InputError]] = []
+    for table in tables:
+        try:
+            estimate = interpret(table, model, energies, _within(table, hints))
+            if not any(_equal(estimate.log_g, other.log_g) for _, other in read):
+                read.append((table, estimate))
+        except InputError as error:
+            refused.append((table, error))
+    refused.sort(key=lambda pair: isinstance(pair[1], Misfit))
+    rivals = [t for t, _ in read] + [t for t, error in refused if not isinstance(error, Misfit)]
+    if len(rivals) > 1:
+        flags = " or ".join(f"--column {table.name[:40]!r}" for table in rivals[:6])
+        raise InputError(f"{len(rivals)} of its tables could be the estimate: choose with {flags}")
+    table = (rivals or [refused[0][0]])[0]
+    where = f"in {table.name.rstrip('/')[:40]!r}, " * bool(table.name)
+    if not read:
+        raise InputError(f"{where}{refused[0][1]}")
+    return replace(read[0][1], reading=where + read[0][1].reading)
+
+
+def _equal(one: Floats, other: Floats) -> bool:
+    return np.array_equal(np.isnan(one), np.isnan(other)) and same(one, other)
+
+
+def _within(table: Table, hints: Hints) -> Hints:
+    """The hints without the part of `column` that chose this table."""
+    wanted, name = str(hints.column or "").strip().lower(), table.name.lower()
+    if name.endswith("/") and not wanted.isdigit() and f"{wanted}/".startswith(name):
+        return replace(hints, column=wanted[len(name) :] or None)
+    return hints
+
+
 def interpret(table: Table, model: Model, energies: Floats, hints: Hints) -> Estimate:
     """The ln g in a table."""
-    if energies.size < MIN_LEVELS:
+    if energies.size < MIN_ROWS:
         raise InputError(f"{model} has too few levels to score")
     facts = Facts(model, energies)
-    _check_preamble(table, model, hints)
-    table, notes = _summed_over_magnetisation(table, model, hints)
+    try:
+        log_g, notes = _read(table, facts, hints)
+    except InputError as error:
+        for cure, when in _cures(table, facts, hints, error):
+            if _works(table, facts, replace(hints, **cure)):
+                flags = " ".join(f"--{key.replace('_', '-')} {cure[key]}" for key in cure)
+                raise InputError(f"{error}. If {when}, pass {flags.replace(' True', '')}") from None
+        raise
+    if missing := int(np.isnan(log_g).sum()):
+        notes.append(f"it lacks {missing:,} of the {energies.size:,} levels")
+    return Estimate(log_g, "; ".join(notes))
+
+
+def _cures(
+    table: Table, facts: Facts, hints: Hints, error: InputError
+) -> Iterator[tuple[dict[str, Any], str]]:
+    """Flags that might help, each with when it is right. Only one that gives a ln g is advised."""
+    if isinstance(error, Forcible):
+        yield {"force": True}, "they are right, and each value is that of a single level"
+    if hints.energy or hints.force or len(table.columns) > MAX_TRIED_COLUMNS:
+        return
+    labels = [c.values for c in table.columns[:3] if looks_like_labels(c.values, facts)]
+    if not labels or min(labels[0]) in (0, 1):
+        # Bins come first: their gaps are evidence, which a reading as levels would take for marks.
+        yield {"energy": "bin"}, "its rows are even steps in energy from the ground state"
+        yield {"energy": "level"}, "its rows are the levels from the ground state up"
+    for values in labels:
+        if facts.energies.size <= np.unique(values).size and np.isfinite(values).all():
+            width = np.ptp(facts.energies) / np.ptp(values)
+            for lowest, step in (values.min(), width), (values.max(), -width):
+                cure = {"lowest_label": f"{lowest:.12g}", "bin_width": f"{step:.12g}"}
+                yield {"energy": "bin", **cure}, "its energies only have another unit, sign or zero"
+
+
+def _works(table: Table, facts: Facts, hints: Hints) -> bool:
+    try:
+        log_g, _ = _read(table, facts, hints)
+    except InputError:
+        return False
+    return facts.likeness(log_g) is Likeness.CLOSE and facts.starts_right(log_g, hints.force)
+
+
+def _read(table: Table, facts: Facts, hints: Hints) -> tuple[Floats, list[str]]:
+    _check_preamble(table, facts.model, hints)
+    if joint := joint_sum(table, facts, hints):
+        return joint
+    stated = hints.energy_column is not None or hints.energy is not None
+    if not stated and (misfit := other_variable(table, facts)):
+        raise misfit
     if len(table.columns) > MAX_TRIED_COLUMNS and None in (hints.column, hints.energy_column):
         raise InputError(
             f"it has {len(table.columns)} columns: choose two with --column and --energy-column"
         )
-    reading = _only_reading(table, facts, hints)
+    try:
+        reading = only_reading(table, facts, hints)
+    except InputError as error:
+        raise other_table(table, facts) or error from None
     log_g = reading.marks.log_g
     if reading.marks.doubt:
         raise InputError(reading.marks.doubt)
     if not hints.force and (q := facts.other_q(log_g)):
-        raise InputError(
-            f"its number of states and its mean energy are those of q = {q}, not q = {model.q}. "
-            f"{FORCE}"
+        raise Misfit(
+            f"its number of states and its mean energy are those of q = {q}, not "
+            f"q = {facts.model.q}. {CHECK}"
         )
-    notes += [reading.axis.says, _says(table, reading), *reading.placed.notes, *reading.marks.notes]
+    notes = [reading.axis.says, reading.says(table), *reading.placed.notes, *reading.marks.notes]
     if reading.likeness < Likeness.LOOSE:
-        notes.append("that scale is taken as stated, for the values alone do not bear it out")
-    if missing := int(np.isnan(log_g).sum()):
-        notes.append(f"it lacks {missing:,} of the {energies.size:,} levels")
-    return Estimate(log_g, "; ".join(notes))
+        doubt = "for the values alone do not bear it out"
+        if reading.upside_down(facts):
+            doubt = "though the values are upside down"
+        notes.append(f"that scale is taken as stated, {doubt}")
+    return log_g, notes
 
 
 def _check_preamble(table: Table, model: Model, hints: Hints) -> None:
@@ -98,202 +173,6 @@ def _check_preamble(table: Table, model: Model, hints: Hints) -> None:
             re.findall(rf"(?<![\w/*]){name} ?[=:] ?(\d{{1,4}})(?!\w|\.\d)", table.preamble)
         )
         if len(stated) == 1 and int(min(stated)) != value and not hints.force:
-            letter = name.strip("[Q]")
-            raise InputError(f"its header says {letter} = {min(stated)}, not {value}. {FORCE}")
-
-
-def _summed_over_magnetisation(table: Table, model: Model, hints: Hints) -> tuple[Table, list[str]]:
-    """An Ising g(E, M), with a column for each M, as g(E). Other tables stay as they are."""
-    if model.q != 2 or len(table.columns) != model.sites + 1 or hints.column is not None:
-        return table, []
-    counts = np.array([column.values for column in table.columns])
-    if not ((counts >= 0) & (counts < 1e300)).all() or (counts == 0).mean() < 0.4:
-        return table, []
-    if not model.uniform:
-        raise InputError("it looks like a joint g(E, M): sum it into g(E) for this field first")
-    summed = Table([column_of_array("g summed over M", counts.sum(axis=0))], table.lines)
-    return summed, [f"its {len(table.columns)} columns are a joint g(E, M)"]
-
-
-def _only_reading(table: Table, facts: Facts, hints: Hints) -> _Reading:
-    axes = candidate_axes(table, facts, hints)
-    columns = _value_columns(table, axes, hints)
-    tried: list[_Reading] = []
-    misfits: dict[Column, InputError] = {}
-    for column in columns:
-        for axis in axes:
-            if axis.column is not column:
-                try:
-                    tried += _readings(table, axis, column, facts, hints)
-                except InputError as error:
-                    misfits.setdefault(column, error)
-
-    left = [r for column in columns for r in _plausible(tried, column, facts, hints)]
-    first = columns[0]
-    if not left or (first.meaning in _NAMED_LOG and left[0].column is not first):
-        best = next((r for r in tried if r.column is first and not r.axis.backwards), None)
-        if best is None and first in misfits:
-            raise misfits[first]
-        raise InputError(_why_implausible(table, best or tried[0], facts))
-
-    chosen = left[0]
-    # A second estimate may be too poor to pass for ln g. Choosing the better would flatter.
-    left += [r for r in tried if r.axis is chosen.axis and _rivals(r, chosen, facts)]
-    if chosen.column.meaning in _NAMED_LOG and chosen.likeness >= Likeness.LOOSE:
-        left = [r for r in left if r.column.meaning or not r.column.name]
-    for other in left:
-        # A second column may be the same estimate again, in a scale of its own.
-        again = [r for r in tried if r.column is other.column and r.column is not chosen.column]
-        if not any(_same(reading, chosen) for reading in [other, *again]):
-            raise InputError(_ambiguity(table, chosen, other))
-    return chosen
-
-
-def _value_columns(table: Table, axes: list[Axis], hints: Hints) -> list[Column]:
-    """The columns that could hold the estimate, the likeliest first."""
-    labels = {axis.column for axis in axes}
-    if hints.column is not None:
-        column = table.find("--column", hints.column)
-        if column in labels:
-            raise InputError("--column and --energy-column must name different columns")
-        return [column]
-    columns = [
-        column
-        for column in table.columns
-        if (column not in labels or (len(labels) > 1 and column.meaning != "energy"))
-        and not np.isnan(column.values).all()
-        and not np.array_equal(np.sort(column.values), np.arange(table.rows))
-        and not np.array_equal(np.sort(column.values), np.arange(table.rows) + 1)
-    ]
-    if not columns:
-        raise InputError("it has no column of values: name one with --column")
-    # An exact ln g is what there is to score, if the file holds nothing else.
-    columns = [column for column in columns if column.meaning != "other"] or columns
-    return sorted(
-        columns, key=lambda c: (c.meaning not in _NAMED_LOG, c.meaning != "g", c in labels, c.whole)
-    )
-
-
-def _readings(
-    table: Table, axis: Axis, column: Column, facts: Facts, hints: Hints
-) -> list[_Reading]:
-    """A column along an axis, in each scale that leaves enough levels."""
-    placed = place(table, axis, column, facts, hints)
-    written, logs = placed.take(column.values), placed.take(column.logs)
-    written[written == hints.mark] = np.nan
-    if (logs == np.inf).any():
-        row = int(placed.rows[np.argmax(logs == np.inf)])
-        raise InputError(f"{table.title(column)} has overflowed on {table.where(row)}")
-
-    scales = ["ln", "log10", "linear", *["log2"] * (column.meaning == "log2")]
-    readings = []
-    for scale in [hints.scale] if hints.scale else scales:
-        if scale != "linear":
-            if (written > _LARGEST_LOG).any():
-                continue
-            log_g = np.where(written < -_LARGEST_LOG, np.nan, written) * LOG_BASES[scale]
-        elif np.unique(written[written < 0]).size > 1:
-            continue
-        else:
-            log_g = np.where(np.isfinite(logs) & ~np.isnan(written), logs, np.nan)
-        if hints.missing is None:
-            marks = remove_marks(written, log_g, scale == "linear", placed.filler, facts)
-        else:
-            marks = Marks(log_g, [])
-        if (~np.isnan(marks.log_g)).sum() >= MIN_LEVELS:
-            likeness = facts.likeness(marks.log_g)
-            readings.append(_Reading(axis, column, placed, scale, marks, likeness))
-    if not readings:
-        holds = _HOLDS.get(hints.scale or "", "an estimate")
-        raise InputError(
-            f"{table.title(column)} does not hold {holds} for {MIN_LEVELS} or more levels of "
-            f"{facts.model}. Check --column, --scale and --missing"
-        )
-    return readings
-
-
-def _plausible(tried: list[_Reading], column: Column, facts: Facts, hints: Hints) -> list[_Reading]:
-    """The readings of a column that the facts bear out, or else that its name or a flag states."""
-    own = [reading for reading in tried if reading.column is column]
-    meaning = column.meaning
-    # Any base but e needs strong evidence: a poor ln g must not pass for a good log10 g.
-    borne_out = [
-        r
-        for r in own
-        if r.likeness is Likeness.CLOSE
-        or (r.likeness is Likeness.LOOSE and (r.scale != "log10" or hints.scale))
-    ]
-    if any(r.likeness is Likeness.CLOSE for r in borne_out):
-        borne_out = [r for r in borne_out if r.likeness is Likeness.CLOSE or r.scale != "linear"]
-    forwards = [r for r in own if not r.axis.backwards]
-    if hints.scale:
-        alone = hints.column is not None or len({r.column for r in tried}) == 1
-        return borne_out or (forwards if alone or meaning not in (None, "other") else [])
-    if meaning in LOG_BASES and borne_out:
-        return [r for r in borne_out if r.scale == meaning]
-    if borne_out or meaning not in _NAMED_LOG:
-        return borne_out
-    stated = [r for r in forwards if r.scale == ("ln" if meaning == "log" else meaning)]
-    if meaning == "log" and any(r.scale == "log10" and r.likeness > Likeness.NOISY for r in own):
-        return []
-    return [r for r in stated if r.likeness >= Likeness.NOISY and _name_suffices(r, facts)]
-
-
-def _name_suffices(reading: _Reading, facts: Facts) -> bool:
-    """Counts, and rows whose energies are a guess, must also follow ln g a little.
-
-    Counts are a histogram otherwise. They are an honest ln g while η is still 1.
-    """
-    ratio, correlation = facts.height(reading.marks.log_g)
-    return not (reading.column.whole or reading.axis.inferred) or (ratio < 3 and correlation > 0.5)
-
-
-def _rivals(reading: _Reading, chosen: _Reading, facts: Facts) -> bool:
-    """Whether another column could be a rough estimate of ln g."""
-    column = reading.column
-    if column is chosen.column or column.whole or reading.scale != chosen.scale:
-        return False
-    ratio, correlation = facts.height(reading.marks.log_g)
-    return ratio > 0.3 and correlation > 0.3
-
-
-def _same(one: _Reading, other: _Reading) -> bool:
-    """Whether two readings give the same estimate, up to an offset and rounding."""
-    difference = one.marks.log_g - other.marks.log_g
-    shared = difference[~np.isnan(difference)]
-    if one.column is other.column and shared.size < (~np.isnan(one.marks.log_g)).sum():
-        return False
-    return shared.size >= MIN_LEVELS and bool(np.ptp(shared) < 1e-3)
-
-
-def _says(table: Table, reading: _Reading) -> str:
-    return f"{table.title(reading.column)} is {_HOLDS[reading.scale]}"
-
-
-def _ambiguity(table: Table, one: _Reading, other: _Reading) -> str:
-    if one.column is not other.column:
-        titles = f"{table.title(one.column)} and {table.title(other.column)}"
-        return f"{titles} could both be the estimate: choose one with --column"
-    if one.axis is not other.axis:
-        return (
-            f"either {one.axis.says}, or {other.axis.says}: say which with --energy-column, "
-            "--energy and --lowest-label"
-        )
-    return f"either {_says(table, one)}, or it is {_HOLDS[other.scale]}: say which with --scale"
-
-
-def _why_implausible(table: Table, reading: _Reading, facts: Facts) -> str:
-    title, model = table.title(reading.column), facts.model
-    cure = "name the right column with --column, or its scale with --scale ln|log10|log2|linear"
-    if reading.column.whole or reading.likeness is Likeness.FLAT:
-        return f"{title} looks like a histogram, not like ln g or g of {model}: {cure}"
-    ratio, _ = facts.height(reading.marks.log_g)
-    if reading.likeness is Likeness.SCALED:
-        return (
-            f"{title} varies {ratio:.2g} times as much as ln g of {model} must. It may be of "
-            f"another L or model, or in another base. If the model is right, {cure}"
-        )
-    return (
-        f"{title} is not plainly ln g, log10 g or g of {model}. It may be far from converged, "
-        f"cover too few levels to tell, or be of another L or model. If the model is right, {cure}"
-    )
+            # The values can show that L is this one, but hardly tell one q from the next.
+            kind = Forcible if name == "L" else Misfit
+            raise kind(f"its header says {name.strip('[Q]')} = {min(stated)}, not {value}. {CHECK}")

@@ -14,8 +14,8 @@ from wlbench.physics.models import Floats, Model
 from wlbench.physics.temperatures import default_temperatures, read_temperatures
 from wlbench.physics.thermodynamics import TEMPERATURES
 from wlbench.progress import Progress, silent
+from wlbench.readers.array_tables import memory_table
 from wlbench.references import Reference
-from wlbench.scoring.array_tables import memory_table
 from wlbench.scoring.hints import Hints
 from wlbench.scoring.measures import Measures, measure
 from wlbench.scoring.reader import interpret, read_estimate

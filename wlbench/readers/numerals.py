@@ -14,7 +14,7 @@ _NUMBER = re.compile(
 _PLAIN = re.compile(r"[-+]?\d++(?:\.\d*+)?(?:[eE][-+]?\d{1,9})?", re.ASCII)
 _ABSENT = re.compile(
     r"|[-+]?(?:[qs]?nan(?:\(\w*\))?|1\.\#(?:ind|[qs]nan)0*)|\#?n/?a|null|none|missing"
-    r"|indeterminate|--?|\#num!"
+    r"|indeterminate|--?|\#(?:num|div/0|value|ref)!"
 )
 # Fortran prints stars for a number that overflows its field.
 _INFINITE = re.compile(r"[-+]?(?:inf(?:inity)?|∞|1\.\#inf0*|\*{3,})")
@@ -54,6 +54,8 @@ def numeral(field: str) -> str | None:
 
 def settle_marks(column: Sequence[str]) -> list[str]:
     """A column's numerals as `float` reads them, with no commas, nor points between thousands."""
+    if not any(_marks(number) > ("." in number) for number in set(column)):
+        return list(column)
     # 1.728 or 1,728 is a count only if the column's other entries show that it has no decimals.
     proof = next((number for number in column if _marks(number) > 1), None)
     if proof:

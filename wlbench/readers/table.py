@@ -13,17 +13,16 @@ from numpy.typing import NDArray
 
 from wlbench.errors import InputError
 from wlbench.physics.models import Floats
+from wlbench.readers.parts import Array
 
-MAX_FILE_BYTES = 2**26
-MAX_NUMBERS = 2**20
-MAX_COLUMNS = 2**11
-MIN_LEVELS = 3
+MIN_ROWS = 3
 
 _WIDE = Context(prec=20, Emax=MAX_EMAX, Emin=MIN_EMIN, traps=[])
 
 # The first pattern that a column's name matches, in lower case, says what the column holds.
 _MEANINGS = {
-    "other": r"exact|true|theor|beale|(?<![a-z])ref|err|std|sigma|diff|resid|hist|visit|hits|^h\b",
+    "other": r"exact|true|theor|beale|(?<![a-z])ref|(?<!f)err|std|sigma|diff|resid|hist|visit|hits"
+    r"|^h\b",
     "log10": r"(log|lg)_?\{?10",
     "log2": r"log_?\{?2",
     "ln": r"(?<![a-z])ln|entrop|^s(_?e)?\b",
@@ -31,6 +30,10 @@ _MEANINGS = {
     "g": r"^(g|ge|g_e|dos|omega|ω)\b|density|degenera",
     "energy": r"energ|^e\b|^e_",
 }
+
+
+class NoTable(InputError):
+    """A file, or a sheet, has nothing like a table in it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +59,22 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of one length, with a text file's line numbers and the text above its table."""
+    """Columns of one length.
+
+    Attributes:
+        columns: from left to right.
+        lines: each row's line in a text, or its row in a sheet.
+        preamble: the text above the table.
+        name: what chooses it among a file's tables: a column's name, or a sheet's or a
+            variable's with a closing "/".
+        arrays: those that it was made of or came with, and a header that consists of numbers.
+    """
 
     columns: Sequence[Column]
     lines: Sequence[int] = ()
     preamble: str = ""
+    name: str = ""
+    arrays: Sequence[Array] = ()
 
     @property
     def rows(self) -> int:
@@ -86,32 +100,23 @@ class Table:
         return found[0]
 
 
-def column_of_array(name: str, array: NDArray[Any]) -> Column:
-    """A column from real numbers of any width."""
+def column_of(name: str, cells: NDArray[Any] | Sequence[str]) -> Column:
+    """A column from real numbers of any width, or from numerals of any size that `float` reads."""
+    spelled = not isinstance(cells, np.ndarray) or cells.dtype == object
+    array = np.array([float(cell) for cell in cells]) if spelled else np.asarray(cells)
     with np.errstate(all="ignore"):
         wide = array if array.dtype == np.longdouble else array.astype(np.float64)
         wide = np.where(np.isnan(wide), np.nan, wide)  # no signalling NaN
-        return Column(name, wide.astype(np.float64), np.log(wide).astype(np.float64))
-
-
-def column_of_text(name: str, numbers: Sequence[str]) -> Column:
-    """A column from numbers as `float` reads them, but of any size."""
-    column = column_of_array(name, np.array([float(number) for number in numbers]))
+        column = Column(name, wide.astype(np.float64), np.log(wide).astype(np.float64))
     beyond = (column.values == math.inf) | (np.abs(column.values) < sys.float_info.min)
-    for row in np.flatnonzero(beyond).tolist():
-        number = _WIDE.create_decimal(numbers[row])
+    for row in np.flatnonzero(beyond & spelled).tolist():
+        number = _WIDE.create_decimal(cells[row])
         if number.is_finite() and number > 0:
             power = number.adjusted()
             column.logs[row] = math.log(number.scaleb(-power, _WIDE)) + power * math.log(10)
     return column
 
 
-def check_size(rows: int, columns: int) -> None:
-    """Refuse a table that is too large to be a density of states."""
-    if rows * columns > MAX_NUMBERS or min(rows, columns) > MAX_COLUMNS:
-        raise InputError(f"it holds more than the limit of {MAX_NUMBERS:,} numbers")
-
-
 def on_its_side(rows: int, columns: int) -> bool:
     """Whether a table of this shape has a row, and not a column, for each quantity."""
-    return columns > rows and (rows < MIN_LEVELS or (rows <= 6 and columns > 8))
+    return columns > rows and (rows < MIN_ROWS or (rows <= 6 and columns > 8))

@@ -1,0 +1,92 @@
+"""Couplings and site fields: one or two blocks of L rows of L numbers.
+
+Any numbers make a model, so nothing later can tell that a file was misread. A layout is therefore
+taken only if it can mean one thing.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from wlbench.errors import InputError
+from wlbench.files import read_bytes
+from wlbench.physics.models import Floats
+from wlbench.readers.limits import MAX_FILE_BYTES, MAX_NUMBERS
+from wlbench.readers.parts import Array, Text
+from wlbench.readers.sources import parts_of
+from wlbench.readers.text_grids import DOWN, RIGHT, counts, text_grid
+
+_NAMES = {1: r"field|(^|/)[bh]$", 2: r"coupl|bond|(^|/)j(_?ij)?$"}
+
+
+def read_grid(path: Path, side: int, blocks: int) -> Floats:
+    """The array of shape (blocks, side, side) in a file: site fields, or bonds right and down."""
+    data = read_bytes(path, MAX_FILE_BYTES)
+    limit = max(MAX_NUMBERS, 4 * side**2)
+    try:
+        return _chosen(parts_of(data, limit), side, blocks, limit).reshape(blocks, side, side)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _chosen(parts: list[Text] | list[Array], side: int, blocks: int, limit: int) -> Floats:
+    """The one sheet or array that fits, or the two that are named for their directions."""
+
+    def grid(part: Text | Array, blocks: int) -> Floats:
+        try:
+            if isinstance(part, Text):
+                return text_grid(part, side, blocks, limit)
+            return _array_grid(part, side, blocks)
+        except InputError as error:
+            raise InputError(f"in {part.name[:40]!r}, {error}" if part.name else error) from None
+
+    right, down = ([p for p in parts if way.search(p.name)] for way in (RIGHT, DOWN))
+    paired = [*right, *down] if len(right) == len(down) == 1 and right != down else []
+    if paired and blocks == 2:
+        return np.stack([grid(part, 1) for part in paired])
+    others = [part for part in parts if part not in paired]
+    # A part with the right name is meant, even if it is faulty and another would fit.
+    named = [part for part in others if re.search(_NAMES[blocks], part.name.lower())]
+    fits, faults = {}, []
+    for part in sorted(named or others, key=_size, reverse=True):
+        try:
+            fits[part.name] = grid(part, blocks)
+        except InputError as error:
+            faults.append((part, error))
+    if not fits and not faults:
+        raise InputError("it holds no array of numbers" + " but couplings" * bool(paired))
+    rivals = [*fits, *(part.name for part, _ in faults if _size(part) >= blocks * side**2)]
+    if len(rivals) > 1 and fits:
+        raise InputError(f"{rivals[0]!r} and {rivals[1]!r} could both be meant: save only one")
+    if fits:
+        return fits[rivals[0]]
+    cure = "; or name two blocks 'right' and 'down'" * (blocks == 2 and len(faults) > 1)
+    raise InputError(f"{faults[0][1]}{cure}")
+
+
+def _size(part: Text | Array) -> int:
+    """About how many numbers a part has in rows and columns."""
+    if isinstance(part, Text):
+        return len(re.findall(r"\d[\t\n]", f"{part.text}\n")) if part.name else 0
+    return part.cells.size if part.cells.ndim > 1 else 0
+
+
+def _array_grid(array: Array, side: int, blocks: int) -> Floats:
+    cells = array.cells
+    if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:
+        # Single precision's 0.1 is meant as one tenth, as any other 0.1 is.
+        distinct, index = np.unique(cells, return_inverse=True)
+        cells = distinct.astype(str).astype(float)[index].reshape(cells.shape)
+    with np.errstate(all="ignore"):
+        values = cells.astype(float)
+    if values.shape == (blocks * side, side + 1) and counts(values[:, 0], side):
+        values = values[:, 1:]
+    if values.shape not in ((blocks * side, side), (blocks, side, side)):
+        shapes = f"(2, {side}, {side}) or " * (blocks == 2) + f"({blocks * side}, {side})"
+        order = ": the bonds to the right, then those downwards" * (blocks == 2)
+        raise InputError(f"L = {side} needs an array of shape {shapes}, not {cells.shape}{order}")
+    if not np.isfinite(values).all():
+        row, column = divmod(int(np.argmin(np.isfinite(values))), side)
+        raise InputError(f"row {row + 1}, column {column + 1}: each entry must be a finite number")
+    return values

@@ -1,0 +1,20 @@
+"""How much a file may hold."""
+
+from wlbench.errors import InputError
+
+MAX_FILE_BYTES = 2**26
+MAX_NUMBERS = 2**20
+MAX_COLUMNS = 2**11
+MAX_LINES = 2**18
+
+
+def check_size(rows: int, columns: int = 1, limit: int = MAX_NUMBERS) -> None:
+    """Refuse a table of more than `limit` numbers."""
+    if rows * columns > limit or min(rows, columns) > MAX_COLUMNS:
+        raise InputError(f"it holds more than the limit of {limit:,} numbers")
+
+
+def check_unpacked(size: int) -> None:
+    """Refuse content of too many bytes."""
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"it unpacks to more than {MAX_FILE_BYTES // 2**20} MiB")

@@ -1,0 +1,90 @@
+"""Telling a file's format from its content."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+
+from wlbench.errors import InputError
+from wlbench.files import decode
+from wlbench.readers.isolation import isolated
+from wlbench.readers.limits import MAX_FILE_BYTES, check_unpacked
+from wlbench.readers.matlab import matlab_arrays
+from wlbench.readers.nested import json_arrays
+from wlbench.readers.numpy_files import numpy_arrays
+from wlbench.readers.parts import Array, Text
+from wlbench.readers.r_files import r_arrays
+from wlbench.readers.spreadsheets import sheets
+
+_PACKERS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
+    "gzip": (rb"\x1f\x8b", lambda file: gzip.GzipFile(fileobj=file)),
+    "bzip2": (rb"BZh\d1AY", bz2.BZ2File),
+    "xz": (rb"\xfd7zXZ", lzma.LZMAFile),
+}
+_BROKEN = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
+_WORKBOOK = re.compile(r"xl/workbook\.|content\.xml")
+_HDF5 = re.compile(rb"(?:.{512})?\x89HDF\r\n|MATLAB 7\.3 MAT-file", re.DOTALL)
+# Version 5 has its mark after 124 bytes of text. Version 4 begins with its first matrix.
+_MATLAB = re.compile(
+    rb".{124}(?:\x00\x01IM|\x01\x00MI)|MATLAB 5\.0 MAT-file"
+    rb"|[\x00-\x34]\0{3}.{8}\0{4}.\0{3}[a-zA-Z]",
+    re.DOTALL,
+)
+_R = re.compile(rb"RD[ABX][23]\r?\n|[BX]\n[\0\2\3]{4}|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
+
+
+def parts_of(data: bytes, limit: int, as_text: bool = False) -> list[Text] | list[Array]:
+    """A file's texts or arrays, of at most `limit` numbers. `as_text` leaves JSON as a text."""
+    data = _unpacked(data)
+    if data.startswith(b"\x93NUMPY"):
+        return numpy_arrays({"": data}, limit)
+    zipped = data.startswith(b"PK\x03\x04")
+    members = _members(data) if zipped else {}
+    if arrays := {name[:-4]: file for name, file in members.items() if name.endswith(".npy")}:
+        return numpy_arrays(arrays, limit)
+    if data.startswith(b"\xd0\xcf\x11\xe0") or any(map(_WORKBOOK.match, members)):
+        return isolated(sheets, "spreadsheet", "python_calamine", data, limit)
+    if zipped:
+        raise InputError("it is a zip archive, but no .npz file or spreadsheet: unpack it")
+    if _HDF5.match(data):
+        raise InputError(
+            "it is an HDF5 or MATLAB 7.3 file, which cannot be read: save it as text, or in "
+            "MATLAB with save(file, '-v7')"
+        )
+    if _MATLAB.match(data):
+        return isolated(matlab_arrays, "MATLAB file", "scipy", data, limit)
+    if _R.match(data):
+        return isolated(r_arrays, "R file", "rdata", data, limit)
+    text = decode(data, "it", legacy="cp1252")
+    if not as_text and text.lstrip().startswith(("[", "{")):
+        return json_arrays(text, limit) or [Text("", text)]
+    return [Text("", text)]
+
+
+def _unpacked(data: bytes) -> bytes:
+    for name, (mark, unpacker) in _PACKERS.items():
+        if re.match(mark, data):
+            try:
+                data = unpacker(io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+            except _BROKEN as error:
+                raise InputError(f"it is a damaged {name} file: {error}") from None
+            check_unpacked(len(data))
+    return data
+
+
+def _members(data: bytes) -> dict[str, bytes]:
+    """The files in a zip archive. Reading them shows that they are whole, and as small as said."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            members = [m for m in archive.infolist() if m.compress_type <= zipfile.ZIP_DEFLATED]
+            check_unpacked(sum(member.file_size for member in members))
+            return {m.filename: archive.open(m).read(m.file_size) for m in members}
+    except InputError:
+        raise
+    except (*_BROKEN, ValueError) as error:
+        cause = ascii(str(error)[:100])[1:-1]
+        raise InputError(f"it is a damaged .npz file or spreadsheet: {cause}") from None
