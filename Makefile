@@ -15,7 +15,7 @@ test: .venv/installed-dev
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint pyx/*.pyx pyx/*.pxi
+	$(BIN)/cython-lint pyx/*.pyx pyx/*.pxd
 	$(BIN)/mypy wlbench db
 
 # The kernel tests on a build with bounds checks and sanitizers. Needs GCC on Linux.

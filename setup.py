@@ -54,7 +54,8 @@ setup(
         "": ["*.pyi", "py.typed", "*.txt", "*.sql", "*.toml", "*.html", "*.npz", "shipped/*.npz"]
     },
     ext_modules=cythonize(
-        [kernel("_walk", "*.pxi", "vector.h"), kernel("_pack", "*.h"), kernel("_census")],
+        [kernel("_walk", "*.pxd", "vector.h"), kernel("_pack", "*.h"), kernel("_census")],
+        include_path=["pyx"],
         build_dir="build/checked-c" if CHECKED else "build/c",
         compiler_directives={
             "language_level": 3,

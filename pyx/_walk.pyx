@@ -1,24 +1,54 @@
-"""The compiled walk. `wlbench.walk.engine` is its only caller, and checks all that it is given."""
+"""The compiled Wang-Landau walk. engine.py is its only caller, and checks all that it is given."""
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport frexp, ldexp, sqrt
 from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
-include "layout.pxi"
-include "moves.pxi"
-include "rules.pxi"
-include "levels.pxi"
-include "sad.pxi"
-include "loop.pxi"
-include "trail.pxi"
-include "schedule.pxi"
-include "sweep.pxi"
+from layout cimport (
+    BLOCK, CONSTANT, FLAT, GENERAL, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC, SEEN, WALL,
+    WIDTH, Arrays, Context, Counters, Draws, Lane, Plan, Primitives, Shape, Site, Stream,
+    find_primitives, moves_before,
+)
+from levels cimport (
+    WALL_HEIGHT, make_live, one_update, rescale, set_step, stopped_clock, update_flags
+)
+from loop cimport walk_by_model
+from rules cimport (
+    ADADELTA, ADAGRAD, ADAM, AWL, MOMENTUM, RMSPROP, SAD, WL, has_decay, has_first, has_second,
+    has_tail,
+)
+from sad cimport sad_load
+from schedule cimport highest_eta, let_eta_fall, rule_of
+from sweep cimport sweep
 
+RULES = {
+    "wl": WL, "awl": AWL, "momentum": MOMENTUM, "rmsprop": RMSPROP, "adam": ADAM,
+    "adagrad": ADAGRAD, "adadelta": ADADELTA, "sad": SAD,
+}
 MODELS = {"ising": ISING, "potts": POTTS, "general": GENERAL}
 SCHEDULES = {"paper": PAPER, "flat": FLAT, "samc": SAMC, "constant": CONSTANT}
 FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL, "of_interest": OF_INTEREST}
 MAX_WIDTH = WIDTH
 PAGE_CELLS = PAGE
+
+
+cdef void walk_by_rule(int rule, Context* c, int start, int stop) noexcept nogil:
+    """Each call is inlined with a constant rule, which compiles the walk loop for it."""
+    if rule == WL:
+        walk_by_model(WL, c, start, stop)
+    elif rule == AWL:
+        walk_by_model(AWL, c, start, stop)
+    elif rule == MOMENTUM:
+        walk_by_model(MOMENTUM, c, start, stop)
+    elif rule == RMSPROP:
+        walk_by_model(RMSPROP, c, start, stop)
+    elif rule == ADAM:
+        walk_by_model(ADAM, c, start, stop)
+    elif rule == ADAGRAD:
+        walk_by_model(ADAGRAD, c, start, stop)
+    elif rule == ADADELTA:
+        walk_by_model(ADADELTA, c, start, stop)
+    elif rule == SAD:
+        walk_by_model(SAD, c, start, stop)
 
 
 def can_run(str instruction_set):
@@ -75,6 +105,7 @@ cdef class Kernel:
 
         self.arrays, self.count = dict(arrays), settled.shape[0]
         self.context.plan, self.context.factors = plan, one_update(&plan)
+        self.context.walk = walk_by_rule
         self.context.primitives = find_primitives(instruction_set.encode())
         if self.context.primitives == NULL:
             raise ValueError(f"this machine cannot run {instruction_set}")

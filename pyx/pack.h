@@ -1,5 +1,16 @@
 /* A pack: 32 lattices of one uniform model, stored site by site with a byte for each lattice.
  *
+ * Each lattice does Metropolis moves at its own temperature, between two walls in energy. With
+ * b = 1/T per cell, a move that raises the cell by d has the ratio r = exp(-b d) to its reverse.
+ * A guided rise is proposed q - 1 times less often than its reverse, so r = (q - 1) exp(-b d).
+ * Detailed balance holds if one of the pair is always accepted and the other with min(r, 1/r).
+ * That is `chance[d]`. r falls with d, so one number, the `pivot`, says from which d on it is the
+ * rise that is tested.
+ *
+ * The census needs, for each site, how many of its moves change the energy by each amount. That
+ * depends only on how many neighbours are like the site, and on how they are grouped among
+ * themselves, which the number of like pairs tells. Those two numbers are the site's `kind`.
+ *
  * Each loop over the pack is plain C on bytes, which the compiler vectorises. There are only
  * integers, so every instruction set gives the same bits.
  */

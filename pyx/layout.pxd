@@ -4,6 +4,9 @@
 # the kernel counts them: uniform Ising skips the odd bins. All lanes share each array, one after
 # another, so one index names both the lane and the cell or site.
 
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint32_t
+
+
 cdef extern from "vector.h" nogil:
     enum:
         BLOCK
@@ -51,7 +54,7 @@ cdef enum:  # bits of a cell's flags
     OF_INTEREST = 16  # in SAD's range
 
 
-# What all lanes share. wlbench/walk/plan.py fills it.
+# What all lanes share. wlbench/samplers/wang_landau/plan.py fills it.
 cdef struct Plan:
     int model, rule, schedule
     int size, values, walkers, separation
@@ -125,9 +128,7 @@ cdef struct Site:
     int32_t left, right, up, down, field
 
 
-# u(n) = settled[n] - tail[n] * clock.tail. `settled` holds all that a level will still gain if it
-# is left alone, and `tail` the part of that which is not yet due; so only a visit writes to a
-# level. The moments are first[n] * clock.first and second[n] * clock.second.
+# Each has an entry for each cell, unless it says otherwise. levels.pxd derives u from them.
 cdef struct Arrays:
     int8_t* spins  # each lattice has a halo: (size + 2)^2 entries
     const Site* sites  # a general model's couplings and fields, laid out as one lattice
@@ -150,3 +151,9 @@ cdef struct Context:
     int width
     Lane* lanes[WIDTH]
     Draws* draws  # for each of them
+    void (*walk)(int rule, Context*, int start, int stop) noexcept nogil
+
+
+cdef inline int64_t moves_before(const Context* c, const Lane* lane) noexcept nogil:
+    """The trial moves of the sweeps that are complete."""
+    return lane.counters.sweeps * c.plan.size * c.plan.size

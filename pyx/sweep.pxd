@@ -1,7 +1,17 @@
 # A sweep of up to four lanes: draw a block, walk it, and stop wherever a lane has something due.
 # Each lane acts only at its own points, so its results do not depend on its company.
 
-cdef bint sweep(Context* c, int32_t* record) noexcept nogil:
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
+
+from layout cimport BLOCK, Context, Lane, moves_before
+from levels cimport rewind_clock
+from rules cimport has_decay
+from schedule cimport end_sweep, let_eta_fall, rule_of
+from trail cimport follow_trail
+
+
+cdef inline bint sweep(Context* c, int32_t* record) noexcept nogil:
     """Returns False if a lane's u has left its range. `record`, if given, takes the trail."""
     cdef int64_t sites = c.plan.size * c.plan.size, rewind_at = c.plan.period
     cdef int64_t block, stop, step = 0
@@ -17,7 +27,7 @@ cdef bint sweep(Context* c, int32_t* record) noexcept nogil:
             stop = min(block + count, rewind_at)
             for slot in range(c.width):
                 stop = min(stop, c.lanes[slot].refresh_at)
-            walk_by_rule(rule, c, step - block, stop - block)
+            c.walk(rule, c, step - block, stop - block)
             for slot in range(c.width):
                 lane = c.lanes[slot]
                 follow_trail(

@@ -1,5 +1,10 @@
 # Trial moves: the change of cell that each would make, and the writing of its outcome.
 
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
+
+from layout cimport ISING, POTTS, Context, Draws, Lane, Site
+
+
 cdef struct Trial:
     int64_t site, old, new, change
 

@@ -1,6 +1,14 @@
 # What is learnt from the cells that a lane passed through, after the walk loop has left them.
 
-cdef void follow_trail(
+from libc.stdint cimport int64_t, uint32_t
+
+from layout cimport GENERAL, LEVEL, PAGE, Arrays, Context, Extent, Lane
+from levels cimport make_live
+from rules cimport has_decay
+from schedule cimport rule_of
+
+
+cdef inline void follow_trail(
     const Context* c, Lane* lane, const uint32_t* trail, int count, int64_t first_move
 ) noexcept nogil:
     cdef const Arrays* a = &c.arrays
@@ -27,14 +35,14 @@ cdef void follow_trail(
             make_live(a, lane, trail[k] // PAGE)
 
 
-cdef void discover(const Arrays* a, Lane* lane, int64_t n) noexcept nogil:
+cdef inline void discover(const Arrays* a, Lane* lane, int64_t n) noexcept nogil:
     a.flags[n] |= LEVEL
     lane.levels += 1
     lane.lowest, lane.highest = min(lane.lowest, n), max(lane.highest, n)
     lane.counters.all_seen_at = lane.counters.sweeps + 1
 
 
-cdef void count_crossings(
+cdef inline void count_crossings(
     Lane* lane, const uint32_t* trail, int count, int64_t first_move, int walkers
 ) noexcept nogil:
     cdef int k, end, index

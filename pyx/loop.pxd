@@ -1,4 +1,17 @@
 # The walk loop. Its integer arguments are constants wherever it is inlined.
+#
+# A move from level i to j is accepted if u_j - u_i <= -ln U, its *threshold*, drawn beforehand.
+
+from libc.stdint cimport int64_t, uint32_t
+
+from layout cimport (
+    GENERAL, ISING, PAGE, POTTS, Arrays, Clock, Context, Draws, Lane, Sad, set_if_at_most
+)
+from levels cimport make_live, tick, visit
+from moves cimport Trial, propose, write_spin
+from rules cimport SAD, WL, has_tail
+from sad cimport sad_u, sad_visit
+
 
 cdef struct Walker:
     int64_t at, whole_step

@@ -1,9 +1,38 @@
 # A lane's u and moments: reading and visiting one level, and the rare passes over many.
+#
+# The lazy update. On paper, AWL adds η √m_n to every u_n at every step, and m_n = β m_n away from
+# the walker. So a level that is left alone gains η √m (ρ + ρ² + ...) = η √m ρ / (1 - ρ) in all,
+# with ρ = √β. That sum, its *tail*, is credited at once, and the part that is not yet due is
+# subtracted whenever u is read:
+#
+#     u_n(t) = settled[n] - tail[n] ρ^t,      tail[n] = η √m_n(t) ρ^-t ρ / (1 - ρ).
+#
+# Between visits √m_n(t) ρ^-t is constant, so neither array changes: only the *clock*, the powers
+# ρ^t and ρ^-t that all levels share, moves on. A visit at step t adds 1 - β to m, and so
+#
+#     tail[n]² += (1 - β) (η ρ^-t ρ / (1 - ρ))²,      settled[n] += (new - old tail[n]) ρ^(t-1).
+#
+# The power is t - 1 because the visit's own step is a part of what it adds. Momentum and Adam
+# have tails too, with their own ρ. A moment is likewise stored divided by its decay's power, so
+# m_n(t) = first[n] β^t.
+#
+# ρ^-t would overflow, so every `period` steps `rewind_clock` multiplies the powers in and sets t
+# to 0. It touches only the *live pages*: the runs of 8 cells whose values have not died away.
+#
+# `settled` is a whole number of 2^-scale, so that adding η = 1e-10 to u = 1e6 loses nothing.
 
-cdef int64_t WALL_HEIGHT = 1LL << 62  # no move into a cell with this u is ever accepted
-cdef int RANGE_BITS = 61  # every other u stays below 2^61
-cdef double NEGLIGIBLE = 1e-24  # a moment or tail below this is dropped
-cdef int64_t RESCALE_SWEEPS = 1000
+from libc.math cimport frexp, ldexp, sqrt
+from libc.stdint cimport int32_t, int64_t
+
+from layout cimport FRESH, LEVEL, OF_INTEREST, PAGE, SEEN, Arrays, Clock, Context, Lane, Plan
+from rules cimport AWL, gain, has_first, has_second, has_tail
+
+
+cdef extern from *:
+    const int64_t WALL_HEIGHT "(1LL << 62)"  # no move into a cell with this u is ever accepted
+    const int64_t RESCALE_SWEEPS "1000LL"
+    const int RANGE_BITS "61"  # every other u stays below 2^61
+    const double NEGLIGIBLE "1e-24"  # a moment or tail below this is dropped
 
 
 cdef inline void tick(int rule, Clock* clock, const Clock* factors) noexcept nogil:
@@ -77,7 +106,7 @@ cdef inline bint decay_page(double* values, double factor) noexcept nogil:
     return total != 0
 
 
-cdef void rewind_clock(const Context* c, Lane* lane) noexcept nogil:
+cdef inline void rewind_clock(const Context* c, Lane* lane) noexcept nogil:
     """Apply the decay to the live pages, so that they hold the moments and tails themselves."""
     cdef const Arrays* a = &c.arrays
     cdef int64_t k, page, kept = 0
@@ -98,7 +127,7 @@ cdef void rewind_clock(const Context* c, Lane* lane) noexcept nogil:
     lane.clock = stopped_clock(&c.plan)
 
 
-cdef void set_step(Lane* lane) noexcept nogil:
+cdef inline void set_step(Lane* lane) noexcept nogil:
     lane.sad.unit = ldexp(1, lane.counters.scale)
     lane.sad.slope = <int64_t>(lane.sad.cell_over_t_min * lane.sad.unit)
     lane.shape.scale = lane.counters.scale
@@ -106,7 +135,7 @@ cdef void set_step(Lane* lane) noexcept nogil:
     lane.whole_step = max(1, <int64_t>(lane.step + 0.5))
 
 
-cdef void set_eta(const Context* c, Lane* lane, double eta) noexcept nogil:
+cdef inline void set_eta(const Context* c, Lane* lane, double eta) noexcept nogil:
     """Change η from this update on. What is not yet due changes with it; u does not."""
     cdef const Arrays* a = &c.arrays
     cdef double ratio = eta / lane.counters.eta
@@ -126,7 +155,7 @@ cdef void set_eta(const Context* c, Lane* lane, double eta) noexcept nogil:
                 a.tail[n] *= ratio
 
 
-cdef void hand_over(const Context* c, Lane* lane) noexcept nogil:
+cdef inline void hand_over(const Context* c, Lane* lane) noexcept nogil:
     """Pay every tail at once and forget the moments: from here on the rule is WL."""
     cdef int64_t n
     for n in range(lane.begin, lane.end):
@@ -135,7 +164,7 @@ cdef void hand_over(const Context* c, Lane* lane) noexcept nogil:
     lane.counters.handed_over = lane.noteworthy = True
 
 
-cdef void update_flags(const Arrays* a, const Lane* lane) noexcept nogil:
+cdef inline void update_flags(const Arrays* a, const Lane* lane) noexcept nogil:
     cdef int64_t n
     for n in range(lane.lowest, lane.highest + 1):
         if a.settled[n] != a.mark[n]:
@@ -143,7 +172,7 @@ cdef void update_flags(const Arrays* a, const Lane* lane) noexcept nogil:
             a.mark[n] = a.settled[n]
 
 
-cdef bint rescale(const Context* c, Lane* lane, double highest_eta) noexcept nogil:
+cdef inline bint rescale(const Context* c, Lane* lane, double highest_eta) noexcept nogil:
     """Shift the least u to 0, and take the finest unit that cannot overflow before next time.
 
     Cells that are not known to be levels stay level with the least u. Returns False if u has

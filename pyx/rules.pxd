@@ -1,8 +1,11 @@
 # The update rules. docs/adding-a-rule.md says how to add one.
 #
 # A rule only says what a visit does. Between visits its two moments decay, and its steps shrink
-# or stop, by constant factors that the table in wlbench/walk/rules.py gives; the walk applies
+# or stop, by constant factors that the table in rules.py gives; the walk applies
 # those without touching the level.
+
+from libc.math cimport sqrt
+
 
 cdef enum:
     WL
@@ -13,17 +16,6 @@ cdef enum:
     ADAGRAD
     ADADELTA
     SAD
-
-RULES = {
-    "wl": WL,
-    "awl": AWL,
-    "momentum": MOMENTUM,
-    "rmsprop": RMSPROP,
-    "adam": ADAM,
-    "adagrad": ADAGRAD,
-    "adadelta": ADADELTA,
-    "sad": SAD,
-}
 
 
 cdef inline bint has_tail(int rule) noexcept nogil:
@@ -48,7 +40,7 @@ cdef inline double gain(
 ) noexcept nogil:
     """A visit's step in units of η. `share` is 1_n, and the moments have already decayed.
 
-    AWL is not here, as `visit` has a shorter way for it; nor is SAD, which has sad.pxi.
+    AWL is not here, as `visit` has a shorter way for it; nor is SAD, which has sad.pxd.
     """
     cdef double step, delta = 1e-6
     if rule == MOMENTUM:
@@ -72,23 +64,3 @@ cdef inline double gain(
         second[0] += (1 - gamma) * step
         return sqrt(step)
     return share
-
-
-cdef void walk_by_rule(int rule, Context* c, int start, int stop) noexcept nogil:
-    """Each call is inlined with a constant rule, which compiles the walk loop for it."""
-    if rule == WL:
-        walk_by_model(WL, c, start, stop)
-    elif rule == AWL:
-        walk_by_model(AWL, c, start, stop)
-    elif rule == MOMENTUM:
-        walk_by_model(MOMENTUM, c, start, stop)
-    elif rule == RMSPROP:
-        walk_by_model(RMSPROP, c, start, stop)
-    elif rule == ADAM:
-        walk_by_model(ADAM, c, start, stop)
-    elif rule == ADAGRAD:
-        walk_by_model(ADAGRAD, c, start, stop)
-    elif rule == ADADELTA:
-        walk_by_model(ADADELTA, c, start, stop)
-    elif rule == SAD:
-        walk_by_model(SAD, c, start, stop)

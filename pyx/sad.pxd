@@ -4,6 +4,12 @@
 # `settled` is u inside the range. `visits` is never cleared, and `first` holds the time of each
 # level's first visit.
 
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memset
+
+from layout cimport OF_INTEREST, Arrays, Context, Lane, Sad, moves_before
+
+
 cdef inline int64_t sad_u(const Arrays* a, const Sad* sad, int64_t n) noexcept nogil:
     """Above the range the temperature is infinite, and below it T_min."""
     return a.settled[min(max(n, sad.low), sad.high)] + min(n - sad.low, 0) * sad.slope
@@ -25,7 +31,7 @@ cdef inline void sad_visit(const Arrays* a, Sad* sad, int64_t n) noexcept nogil:
     a.settled[n] += 1 + (<int64_t>(sad_eta(sad) * sad.unit) & -<int64_t>(not outside))
 
 
-cdef void sad_notice(const Arrays* a, Sad* sad, int64_t n) noexcept nogil:
+cdef inline void sad_notice(const Arrays* a, Sad* sad, int64_t n) noexcept nogil:
     """Level n is new, or has the most visits of all and so stretches the range to itself."""
     cdef int64_t cell, u, begin = n, end = n + 1
     if a.visits[n] == 1:
@@ -42,7 +48,7 @@ cdef void sad_notice(const Arrays* a, Sad* sad, int64_t n) noexcept nogil:
     sad_include(a, sad, begin, end)
 
 
-cdef void sad_include(const Arrays* a, Sad* sad, int64_t begin, int64_t end) noexcept nogil:
+cdef inline void sad_include(const Arrays* a, Sad* sad, int64_t begin, int64_t end) noexcept nogil:
     cdef int64_t n
     sad.low, sad.high = min(sad.low, begin), max(sad.high, end - 1)
     for n in range(begin, end):
@@ -52,7 +58,7 @@ cdef void sad_include(const Arrays* a, Sad* sad, int64_t begin, int64_t end) noe
     sad.inverse_found = 1.0 / max(1, sad.found)
 
 
-cdef void sad_load(const Context* c, Lane* lane) noexcept nogil:
+cdef inline void sad_load(const Context* c, Lane* lane) noexcept nogil:
     """All that SAD keeps follows from the arrays. The range begins as the walker's level."""
     cdef const Arrays* a = &c.arrays
     cdef Sad* sad = &lane.sad

@@ -1,15 +1,21 @@
 # What happens to η, and to a lane's counters, between steps.
 
+from libc.stdint cimport INT64_MAX, int64_t
+from libc.string cimport memset
+
+from layout cimport (
+    FLAT, FRESH, GENERAL, LEVEL, PAPER, SAMC, SEEN, Arrays, Context, Counters, Lane, moves_before
+)
+from levels cimport RESCALE_SWEEPS, hand_over, rescale, set_eta, update_flags
+from rules cimport SAD, WL
+from sad cimport sad_eta
+
+
 cdef inline int rule_of(const Context* c, const Lane* lane) noexcept nogil:
     return WL if lane.counters.handed_over else c.plan.rule
 
 
-cdef inline int64_t moves_before(const Context* c, const Lane* lane) noexcept nogil:
-    """The trial moves of the sweeps that are complete."""
-    return lane.counters.sweeps * c.plan.size * c.plan.size
-
-
-cdef void let_eta_fall(const Context* c, Lane* lane, int64_t step) noexcept nogil:
+cdef inline void let_eta_fall(const Context* c, Lane* lane, int64_t step) noexcept nogil:
     """Set a falling η before `step` of this sweep, and hold it while t grows by 0.1% at most."""
     cdef int64_t moves = c.plan.walkers * c.plan.separation, t = moves_before(c, lane) + step
     if moves > 1:
@@ -21,7 +27,7 @@ cdef void let_eta_fall(const Context* c, Lane* lane, int64_t step) noexcept nogi
         set_eta(c, lane, <double>lane.levels / t)
 
 
-cdef bint end_sweep(const Context* c, Lane* lane) noexcept nogil:
+cdef inline bint end_sweep(const Context* c, Lane* lane) noexcept nogil:
     """Returns False if u has left its range."""
     cdef Counters* counters = &lane.counters
     cdef int64_t halvings = counters.halvings
@@ -44,7 +50,7 @@ cdef bint end_sweep(const Context* c, Lane* lane) noexcept nogil:
     return True
 
 
-cdef double highest_eta(const Context* c, const Lane* lane) noexcept nogil:
+cdef inline double highest_eta(const Context* c, const Lane* lane) noexcept nogil:
     """The most that η can become before the next halving: N/t grows as levels are discovered."""
     if c.plan.rule == SAD:
         return 1
@@ -53,7 +59,7 @@ cdef double highest_eta(const Context* c, const Lane* lane) noexcept nogil:
     return lane.counters.eta
 
 
-cdef bint all_seen(const Arrays* a, Lane* lane) noexcept nogil:
+cdef inline bint all_seen(const Arrays* a, Lane* lane) noexcept nogil:
     cdef int64_t n = lane.unseen
     while n <= lane.highest:
         if a.flags[n] & (LEVEL | SEEN) == LEVEL and a.settled[n] == a.mark[n]:
@@ -63,7 +69,7 @@ cdef bint all_seen(const Arrays* a, Lane* lane) noexcept nogil:
     return n > lane.highest
 
 
-cdef void check(const Context* c, Lane* lane) noexcept nogil:
+cdef inline void check(const Context* c, Lane* lane) noexcept nogil:
     """Look at H: count a cover, halve η, hand over and begin the 1/t phase, as each is due."""
     cdef const Arrays* a = &c.arrays
     cdef Counters* counters = &lane.counters
@@ -103,7 +109,7 @@ cdef void check(const Context* c, Lane* lane) noexcept nogil:
         lane.noteworthy = True
 
 
-cdef bint is_flat(const Arrays* a, const Lane* lane, double share) noexcept nogil:
+cdef inline bint is_flat(const Arrays* a, const Lane* lane, double share) noexcept nogil:
     cdef int64_t n, total = 0, least = INT64_MAX
     for n in range(lane.lowest, lane.highest + 1):
         if a.flags[n] & LEVEL:
@@ -112,6 +118,6 @@ cdef bint is_flat(const Arrays* a, const Lane* lane, double share) noexcept nogi
     return least > 0 and least >= share * total / lane.levels
 
 
-cdef void clear_visits(const Context* c, const Lane* lane) noexcept nogil:
+cdef inline void clear_visits(const Context* c, const Lane* lane) noexcept nogil:
     if c.plan.counts_visits:
         memset(c.arrays.visits + lane.lowest, 0, (lane.highest + 1 - lane.lowest) * 8)
