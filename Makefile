@@ -17,6 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/cython-lint pyx/*.pyx pyx/*.pxd
 	$(BIN)/mypy wlbench db
+	$(BIN)/lint-imports
 
 # The kernel tests on a build with bounds checks and sanitizers. Needs GCC on Linux.
 CHECKED := $(CURDIR)/build/checked
@@ -24,12 +25,12 @@ checked: .venv/installed-dev
 	WLBENCH_CHECKED=1 $(BIN)/python setup.py -q build --build-base $(CHECKED) --build-lib $(CHECKED)/lib
 	export PYTHONPATH=$(CHECKED)/lib ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) && \
-	$(BIN)/python -P -c "from wlbench import _walk; assert _walk.__file__.startswith('$(CHECKED)')" && \
-	$(BIN)/pytest -q -n 2 --capture=sys tests/test_kernel*.py tests/test_dos_parts.py
+	$(BIN)/python -P -c "from wlbench.samplers.wang_landau import _walk; assert _walk.__file__.startswith('$(CHECKED)')" && \
+	$(BIN)/pytest -q -n 2 --capture=sys tests/samplers --ignore tests/samplers/test_convergence.py
 
 # The oldest dependencies that are allowed. FLOOR_TESTS=. runs all tests on them.
 FLOORS := $(CURDIR)/build/floors
-FLOOR_TESTS ?= test_cli.py test_release.py test_report.py
+FLOOR_TESTS ?= cli test_release.py report/test_report.py
 floors: .venv/installed-dev
 	$(PYTHON) -m venv --clear $(FLOORS)
 	$(FLOORS)/bin/pip install -q --no-compile $$($(BIN)/python tests/floors.py) \

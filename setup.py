@@ -11,6 +11,12 @@ from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
 CHECKED = os.environ.get("WLBENCH_CHECKED") == "1"
+KERNELS = [
+    "samplers._streams",
+    "samplers.ladder._pack",
+    "samplers.wang_landau._census",
+    "samplers.wang_landau._walk",
+]
 
 
 def record_commit() -> None:
@@ -25,7 +31,7 @@ def record_commit() -> None:
     Path("wlbench/_commit.txt").write_text(commit)
 
 
-def kernel(name: str, *includes: str) -> Extension:
+def kernel(name: str) -> Extension:
     sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
     # Fused multiply-adds would make a run's bits depend on the processor.
     flags = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
@@ -33,8 +39,8 @@ def kernel(name: str, *includes: str) -> Extension:
     inline = "inline" if CHECKED else "inline __attribute__((always_inline))"
     return Extension(
         f"wlbench.{name}",
-        [f"pyx/{name}.pyx"],
-        depends=sorted(str(path) for pattern in includes for path in Path("pyx").glob(pattern)),
+        [f"pyx/{name.rpartition('.')[2]}.pyx"],
+        depends=sorted(str(path) for path in Path("pyx").iterdir() if path.suffix != ".pyx"),
         include_dirs=["pyx"],
         define_macros=[("CYTHON_INLINE", inline)],
         extra_compile_args=flags,
@@ -54,7 +60,7 @@ setup(
         "": ["*.pyi", "py.typed", "*.txt", "*.sql", "*.toml", "*.html", "*.npz", "shipped/*.npz"]
     },
     ext_modules=cythonize(
-        [kernel("_walk", "*.pxd", "vector.h"), kernel("_pack", "*.h"), kernel("_census")],
+        list(map(kernel, KERNELS)),
         include_path=["pyx"],
         build_dir="build/checked-c" if CHECKED else "build/c",
         compiler_directives={

@@ -1,4 +1,4 @@
-"""The census of one lattice of any model. `wlbench.walk.composite` is its only caller."""
+"""The census of one lattice of any model. composite.py is its only caller."""
 from libc.stdint cimport int8_t, int32_t, int64_t
 
 

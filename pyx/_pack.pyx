@@ -1,4 +1,4 @@
-"""The compiled walk of a pack over a ladder of windows. `wlbench.walk.pack` is its only caller."""
+"""The compiled walk of a pack over a ladder of windows. pack.py is its only caller."""
 from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t, uint64_t
 
 

@@ -1,12 +1,12 @@
 """The compiled Wang-Landau walk. engine.py is its only caller, and checks all that it is given."""
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memset
 
 from layout cimport (
-    BLOCK, CONSTANT, FLAT, GENERAL, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC, SEEN, WALL,
-    WIDTH, Arrays, Context, Counters, Draws, Lane, Plan, Primitives, Shape, Site, Stream,
-    find_primitives, moves_before,
+    CONSTANT, FLAT, GENERAL, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC, SEEN, WALL,
+    WIDTH, Arrays, Context, Counters, Draws, Lane, Plan, Site, Stream,
+    find_primitives, moves_before, shape_of,
 )
 from levels cimport (
     WALL_HEIGHT, make_live, one_update, rescale, set_step, stopped_clock, update_flags
@@ -51,33 +51,9 @@ cdef void walk_by_rule(int rule, Context* c, int start, int stop) noexcept nogil
         walk_by_model(SAD, c, start, stop)
 
 
-def can_run(str instruction_set):
-    return find_primitives(instruction_set.encode()) != NULL
-
-
 def uses(str rule):
     """Whether a rule has a first moment, a second moment and a tail."""
     return has_first(RULES[rule]), has_second(RULES[rule]), has_tail(RULES[rule])
-
-
-cdef Shape shape_of(uint32_t size, uint32_t values, uint32_t origin, int scale) noexcept:
-    return Shape(size, values, (1ULL << 32) % (size * size * values), origin, scale)
-
-
-def draw(str instruction_set, uint64_t[::1] stream, int size, int values, int scale, int count):
-    """One block's (row, column, value, threshold) for each step, as the walk would draw them."""
-    cdef Draws draws
-    cdef uint32_t row = size + 2
-    cdef Shape shape = shape_of(size, values, 0, scale)
-    cdef const Primitives* primitives = find_primitives(instruction_set.encode())
-    if primitives == NULL or not 0 < count <= BLOCK or stream.nbytes != sizeof(Stream):
-        raise ValueError("no such draw")
-    memset(&draws, 0, sizeof(draws))
-    primitives.draw(<Stream*>&stream[0], &shape, &draws, count)
-    return [
-        (draws.site[k] // row, draws.site[k] % row, draws.value[k] & 0xff, draws.threshold[k])
-        for k in range(count)
-    ]
 
 
 cdef class Kernel:

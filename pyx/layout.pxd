@@ -157,3 +157,7 @@ cdef struct Context:
 cdef inline int64_t moves_before(const Context* c, const Lane* lane) noexcept nogil:
     """The trial moves of the sweeps that are complete."""
     return lane.counters.sweeps * c.plan.size * c.plan.size
+
+
+cdef inline Shape shape_of(uint32_t size, uint32_t values, uint32_t origin, int scale) noexcept:
+    return Shape(size, values, (1ULL << 32) % (size * size * values), origin, scale)

@@ -10,30 +10,28 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wlbench import Method, Model, reference
-from wlbench.best import DosResult, dos
-from wlbench.best.running import spend
-from wlbench.best.teams import PackTeam
-from wlbench.physics import measures
-from wlbench.physics.models import Floats
-from wlbench.physics.thermodynamics import energy_distribution
-from wlbench.walk.samplers import make_sampler
-from wlbench.walk.streams import run_seed
+from wlbench import Method, Model, reference, score
+from wlbench.analysis.thermodynamics import energy_distribution
+from wlbench.runner.best import dos, spend
+from wlbench.runner.best_result import DosResult
+from wlbench.samplers.ladder.teams import PackTeam
+from wlbench.samplers.streams import run_seed
+from wlbench.samplers.wang_landau.engine import Engine
+from wlbench.support.arrays import Floats
 
 SEEDS = range(101, 111)  # none of them made a shipped reference
 
 
 def medians(model: Model, estimates: Sequence[Floats]) -> Floats:
     """Of the median heat error, the worst heat error and the rms error."""
-    truth = reference(model)
-    errors = [measures.errors(truth.energy, log_g, truth.log_g) for log_g in estimates]
+    errors = [score(log_g, model, scale="ln", missing="none") for log_g in estimates]
     return np.median([[e.heat_error_median, e.heat_error_max, e.rms_error] for e in errors], axis=0)
 
 
 def study(model: Model, method: Method, sweeps: int, teams: int = 3) -> tuple[Floats, float]:
     """The errors of some teams of runs, interleaved in fours, and the CPU seconds of one."""
     estimates, seconds = [], []
-    sampler, lanes = make_sampler(model, method, 4), range(4)
+    sampler, lanes = Engine(model, method, 4), range(4)
     for team in range(teams):
         for lane in lanes:
             sampler.load(lane, sampler.first_state(run_seed(1, model, method, 4 * team + lane)))

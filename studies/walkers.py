@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from wlbench import Method, Model, reference
-from wlbench.walk.engine import Engine
-from wlbench.walk.streams import run_seed
+from wlbench.samplers.streams import run_seed
+from wlbench.samplers.wang_landau.engine import Engine
 
 MODEL = Model("ising", 8)
 SETTINGS = [(1, 1, 0.01), (4, 1, 0.01), (16, 1, 0.01), (1, 4, 0.01), (1, 16, 0.01)]

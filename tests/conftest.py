@@ -17,4 +17,4 @@ def private_folders(tmp_path_factory):
 
 @pytest.fixture
 def inline(monkeypatch):
-    monkeypatch.setattr("wlbench.campaign.running.LocalPool", InlinePool)
+    monkeypatch.setattr("wlbench.runner.running.LocalPool", InlinePool)

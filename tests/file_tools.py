@@ -8,9 +8,10 @@ from xml.sax.saxutils import escape
 import numpy as np
 from scipy.io import savemat
 
-from wlbench.physics.models import Model
+from wlbench.model.models import Model
+from wlbench.readers.log_g.hints import Hints
+from wlbench.readers.log_g.reader import read_estimate
 from wlbench.references import reference
-from wlbench.scoring import Hints, read_estimate
 
 FILES = Path(__file__).parent / "data" / "files"
 ISING = Model("ising", 8)

@@ -8,11 +8,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import Future
+from pathlib import Path
 
 import psutil
 
-from wlbench.harness.slices import run_slice
+from wlbench.runner.slices import run_slice
 
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
 WLBENCH = [sys.executable, "-m", "wlbench"]
 
 

@@ -16,7 +16,9 @@ def test_every_dependency_has_a_floor_and_asv_pins_each():
     assert {requirement.split(">=")[0] for requirement in requirements(extras=False)} == set(pinned)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "tests/benchmarks").glob("[a-z]*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "tests/benchmarks").glob("[a-z]*.py")), ids=lambda p: p.stem
+)
 def test_a_benchmarks_version_covers_its_helpers(path):
     module = importlib.import_module(f"benchmarks.{path.stem}")
     for value in vars(module).values():

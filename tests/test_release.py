@@ -10,7 +10,7 @@ from surface import surface
 
 import wlbench
 from wlbench import Database, Model, Study, run_study
-from wlbench.packing import unpack
+from wlbench.support.packing import unpack
 
 RELEASE = Path(__file__).parent / "data" / "release-0.1.0"
 RUN = "model_label, method_settings, replicate"

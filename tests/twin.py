@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from wlbench.walk.streams import child
+from wlbench.samplers.streams import child
 
 BLOCK, BANK, TAIL_BITS = 128, 8, 12
 

@@ -2,7 +2,11 @@
 
 import numpy as np
 
-from wlbench.walk.samplers import make_sampler
+from wlbench.samplers.protocol import Setting
+
+
+def make_sampler(model, method, count):
+    return method._sampler.lanes(Setting(model, method), count)
 
 
 def started(model, method, seeds):

@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from wlbench.errors import InputError, choose
-from wlbench.report.drawing import families, literal
-from wlbench.report.ratios import COSTS
+from wlbench.database import COSTS
+from wlbench.support.errors import InputError, choose
+from wlbench.support.text import cell
 
 __all__ = ["error", "first_equilibration", "specific_heat"]
 
@@ -103,6 +103,18 @@ def specific_heat(heat: pd.DataFrame, ax: Axes, *, relative: bool = False) -> No
             truth = rows.groupby("temperature")["true_specific_heat"].first()
             ax.plot(truth, color="black", linewidth=0.9, label=None if index else "reference")
     ax.set(xlabel="temperature T", ylabel="error in mean C (%)" if relative else "specific heat C")
+
+
+def literal(text: str) -> str:
+    """A label that Matplotlib shows as it is. It reads $ as mathematics, and hides a leading _."""
+    shown = cell(text)
+    shown = shown if len(shown) <= 70 else f"{shown[:40]}…{shown[-29:]}"
+    return " " * shown.startswith("_") + shown.replace("$", r"\$")
+
+
+def families(frame: pd.DataFrame) -> "pd.Series[str]":
+    """Each row's model without its size."""
+    return frame["model_label"].astype(str).str.replace(r" L=\d+", "", n=1, regex=True)
 
 
 def _require(frame: pd.DataFrame, source: str, *columns: str) -> None:

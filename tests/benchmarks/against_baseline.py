@@ -9,8 +9,8 @@ from pathlib import Path
 from statistics import median
 
 import wlbench
-from wlbench.harness.provenance import cpu_model
-from wlbench.walk.streams import instruction_set
+from wlbench.samplers.streams import instruction_set
+from wlbench.support.provenance import cpu_model
 
 KERNELS = [(model, method) for model in ("ising", "potts") for method in ("wl", "awl")]
 

@@ -26,6 +26,7 @@ class Write:
 
 class Read:
     version = version_of(__file__)
+
     def setup_cache(self):
         path = Path("read.db").absolute()
         tiny_runs(path, 500)

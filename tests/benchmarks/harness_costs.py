@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import median
 
 import wlbench
-from wlbench.campaign import coordinator
+from wlbench.runner import coordinator
 
 WLBENCH = [sys.executable, "-m", "wlbench"]
 

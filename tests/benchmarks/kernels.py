@@ -5,9 +5,13 @@ import time
 import numpy as np
 
 from wlbench import Method, Model
-from wlbench.walk.engine import Engine
 
 from . import version_of
+
+try:
+    from wlbench.samplers.wang_landau.engine import Engine
+except ImportError:  # release 0.1.0
+    from wlbench.walk.engine import Engine
 
 LANES = range(4)
 

@@ -11,10 +11,10 @@ from typing import Annotated, Any
 
 import typer
 
-import wlbench
 from wlbench.cli import databases, dos, methods, reference, report, run, score
 from wlbench.cli.output import say
-from wlbench.errors import InputError, WlbenchError
+from wlbench.support.errors import InputError, WlbenchError
+from wlbench.support.version import VERSION
 
 app = typer.Typer(
     add_completion=False,
@@ -27,7 +27,7 @@ app = typer.Typer(
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"wlbench {wlbench.__version__}")
+        print(f"wlbench {VERSION}")
         raise typer.Exit
 
 

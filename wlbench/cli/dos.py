@@ -1,28 +1,24 @@
 """The command that gives the best estimate of ln g for a budget."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from wlbench import checks
 from wlbench.cli import options
 from wlbench.cli.output import print_rows, progress_bars, say
-from wlbench.errors import InputError
+from wlbench.support import checks
+from wlbench.support.errors import InputError
 
 DEFAULT_SECONDS = 10
 
 Text = str | None
 
 
+@options.with_flags("size", options.MODEL_FLAGS)
 def dos(
     model: options.ModelName,
     size: options.Size,
-    q: options.Q = None,
-    field: options.Field = None,
-    couplings: options.Couplings = None,
-    site_fields: options.SiteFields = None,
-    disorder_seed: options.DisorderSeed = None,
     seconds: Annotated[
         Text, Option(metavar="S", help=f"CPU seconds in all (default {DEFAULT_SECONDS}).")
     ] = None,
@@ -49,26 +45,27 @@ def dos(
         bool, Option("--register", help="Keep the estimate as the model's reference.")
     ] = False,
     form: options.Format = options.Form.table,
+    **flags: Any,
 ) -> None:
     """Print the best estimate of a model's ln g for a budget, with its standard error.
 
     Example: wlbench dos --model potts --size 32 --seconds 60 --plot potts.png
     """
-    from wlbench import best
-    from wlbench.best.registering import check_registrable
-    from wlbench.best.result import QUANTITIES
-    from wlbench.physics.coupling_files import read_model
-    from wlbench.physics.temperatures import read_temperatures
-    from wlbench.physics.thermodynamics import TEMPERATURES
+    from wlbench.analysis.temperatures import read_temperatures
+    from wlbench.analysis.thermodynamics import TEMPERATURES
+    from wlbench.readers.models import read_model
+    from wlbench.references.registering import check_registrable
+    from wlbench.runner import best
+    from wlbench.runner.best_result import QUANTITIES
     from wlbench.study.studies import DEFAULT_SEED
 
-    chosen = read_model(model, size, q, field, couplings, site_fields, disorder_seed)
+    chosen = read_model(model, size, **flags)
     grid = TEMPERATURES if temperatures is None else read_temperatures(temperatures)
     if temperatures is not None and not thermodynamics and plot is None:
         raise InputError("--temperatures needs --thermodynamics or --plot")
     if plot is not None:
-        from wlbench.best.plot import save_plot
-        from wlbench.scoring.plot import check_plot_path
+        from wlbench.report.dos_plot import save_plot
+        from wlbench.report.score_plot import check_plot_path
 
         check_plot_path(plot)
     if register:

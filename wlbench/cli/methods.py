@@ -4,8 +4,7 @@ import textwrap
 
 from wlbench.cli import options
 from wlbench.cli.output import print_rows
-from wlbench.walk import rules
-from wlbench.walk.rules import HANDOVER_SUFFIX, LEVELS_OFF, RULES, SCHEDULES
+from wlbench.samplers import registry
 
 _COLUMNS = ["name", "kind", "parameters", "eta0", "levels_off", "description", "source"]
 
@@ -15,27 +14,11 @@ def methods(form: options.Format = options.Form.table) -> None:
 
     Example: wlbench methods --format json
     """
-    rows: list[list[object]] = []
-    for name, rule in RULES.items():
-        warning = f" {LEVELS_OFF.format(name=name)}" if rule.levels_off else ""
-        parameters = " ".join(["eta0", *rule.parameters])
-        text = f"{rule.update}.{warning}"
-        rows.append([name, "update", parameters, rule.eta0, rule.levels_off, text, rule.source])
-        if name != "wl":
-            text = f"{name} through the transient, then WL."
-            handing = [name + HANDOVER_SUFFIX, "update", f"{parameters} handover", rule.eta0]
-            rows.append([*handing, False, text, "wlbench"])
-    sad = rules.SAD_RULE
-    parameters = " ".join(sad.parameters)
-    rows.append([rules.SAD, "update", parameters, None, False, f"{sad.update}.", sad.source])
-    parameters = " ".join(rules.DOS_PARAMETERS)
-    rows.append([rules.DOS, "update", parameters, None, False, rules.DOS_DESCRIPTION, "wlbench"])
-    for name, schedule in SCHEDULES.items():
-        parameters = " ".join(schedule.parameters)
-        rows.append(
-            [name, "schedule", parameters, None, None, schedule.description, schedule.source]
-        )
-
+    usual = {"kind": "update", "eta0": None, "levels_off": False}
+    about = [usual | row for sampler in registry.SAMPLERS for row in sampler.describe()]
+    rows = [
+        [row[key] for key in _COLUMNS] for row in sorted(about, key=lambda r: r["kind"] != "update")
+    ]
     if form != options.Form.table:
         print_rows(_COLUMNS, rows, form)
         return

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
 
-from wlbench.text import cell, plain, write_csv
+from wlbench.support.text import cell, plain, write_csv
 
 if TYPE_CHECKING:
-    from wlbench.progress import Progress
+    from wlbench.support.progress import Progress
 
 
 def say(message: str) -> None:

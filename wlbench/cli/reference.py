@@ -6,24 +6,21 @@ from wlbench.cli import options
 from wlbench.cli.output import print_rows, progress_bars, say
 
 
+@options.with_flags("size", options.MODEL_FLAGS)
 def reference(
     model: options.ModelName,
     size: options.Size,
-    q: options.Q = None,
-    field: options.Field = None,
-    couplings: options.Couplings = None,
-    site_fields: options.SiteFields = None,
-    disorder_seed: options.DisorderSeed = None,
     form: options.Format = options.Form.table,
+    **flags: Any,
 ) -> None:
     """Print a model's true or best known ln g: a row for each level, with any exact count.
 
     Example: wlbench reference --model ising --size 16 --format csv
     """
-    from wlbench import references
-    from wlbench.physics.coupling_files import read_model
+    import wlbench.references as references
+    from wlbench.readers.models import read_model
 
-    chosen = read_model(model, size, q, field, couplings, site_fields, disorder_seed)
+    chosen = read_model(model, size, **flags)
     with progress_bars() as progress:
         found = references.reference(chosen, progress)
         counts = references.exact_counts(chosen, progress) if found.exact else None

@@ -23,8 +23,8 @@ def report(
 
     Example: wlbench report quick --out report
     """
+    from wlbench.database import Database
     from wlbench.report.request import checked_studies
-    from wlbench.store.database import Database
 
     database = Database(db)
     checked_studies(database, out / "index.html", study)

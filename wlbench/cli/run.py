@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from wlbench import checks
 from wlbench.cli import options
 from wlbench.cli.output import print_rows, progress_bars, say
-from wlbench.errors import InputError
 from wlbench.study.presets import preset_files
+from wlbench.support import checks
+from wlbench.support.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -30,43 +30,29 @@ def _flag(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
+_MODELS = {
+    "name": (str, "TEXT", "The study's name in the database."),
+    "model": (str, "LIST", "ising, potts."),
+    "size": (str, "LIST", "The lattice's side, 3 to 1024."),
+    **options.MODEL_FLAGS,
+    "method": (str, "LIST", "See `wlbench methods`."),
+}
+_BUDGET = {
+    "replicates": (str, "N", "Runs of each model and method (default 10)."),
+    "sweeps": (str, "N", "Each run's budget, such as 1e5."),
+    "until": (str, "equilibrated", "Stop runs there; --sweeps is the cap."),
+    "snapshots": (str, "LIST", "Sweeps to record (default log-spaced)."),
+    "seed": (str, "N", "The study's seed (default 1)."),
+}
+
+
+@options.with_flags("source", _MODELS | options.parameter_flags() | _BUDGET)
 def run(
-    context: typer.Context,
     source: Annotated[
         Text,
         typer.Argument(metavar="[STUDY]", help=f"A TOML file, or: {', '.join(preset_files())}."),
     ] = None,
-    name: Annotated[Text, _flag("TEXT", "The study's name in the database.")] = None,
-    model: Annotated[Text, _flag("LIST", "ising, potts.")] = None,
-    size: Annotated[Text, _flag("LIST", "The lattice's side, 3 to 1024.")] = None,
-    q: options.Q = None,
-    field: options.Field = None,
-    couplings: options.Couplings = None,
-    site_fields: options.SiteFields = None,
-    disorder_seed: options.DisorderSeed = None,
-    method: Annotated[Text, _flag("LIST", "See `wlbench methods` (default wl,awl).")] = None,
-    eta0: Annotated[Text, _flag("LIST", "The first learning rate, ln f.")] = None,
-    beta: Annotated[Text, _flag("LIST", "The momentum's decay (default 0.9).")] = None,
-    gamma: Annotated[Text, _flag("LIST", "The mean square's decay (default 0.9).")] = None,
-    handover: Annotated[Text, _flag("LIST", "The equilibration at which WL takes over.")] = None,
-    schedule: Annotated[Text, _flag("LIST", "paper (default), flat, samc, constant.")] = None,
-    check_sweeps: Annotated[Text, _flag("LIST", "Sweeps between checks (default 1000).")] = None,
-    flatness: Annotated[Text, _flag("LIST", "The flat schedule's share (default 0.8).")] = None,
-    t0: Annotated[Text, _flag("LIST", "The samc schedule's t0, in updates.")] = None,
-    final_eta: Annotated[Text, _flag("LIST", "Stop once η, which is ln f, is below this.")] = None,
-    t_min: Annotated[Text, _flag("LIST", "The lowest temperature for sad (default 0.4).")] = None,
-    walkers: Annotated[Text, _flag("LIST", "Walkers that share one u.")] = None,
-    separation: Annotated[Text, _flag("LIST", "Each walker's moves per update.")] = None,
-    window: Annotated[Text, _flag("LOW:HIGH", "Keep to these total energies.")] = None,
-    windows: Annotated[Text, _flag("LIST", "Replica exchange among so many windows.")] = None,
-    estimator: Annotated[Text, _flag("LIST", "u (default) or transition.")] = None,
-    start: Annotated[Text, _flag("LIST", "random or ground.")] = None,
-    replicates: Annotated[Text, _flag("N", "Runs of each model and method (default 10).")] = None,
-    sweeps: Annotated[Text, _flag("N", "Each run's budget, such as 1e5.")] = None,
-    until: Annotated[Text, _flag("equilibrated", "Stop runs there; --sweeps is the cap.")] = None,
-    snapshots: Annotated[Text, _flag("LIST", "Sweeps to record (default log-spaced).")] = None,
     temperatures: options.Temperatures = None,
-    seed: Annotated[Text, _flag("N", "The study's seed (default 1).")] = None,
     db: options.Db = options.DEFAULT_DB,
     jobs: options.Jobs = None,
     scheduler: Annotated[Text, _flag("ADDRESS", "Run on this Dask cluster.")] = None,
@@ -80,6 +66,7 @@ def run(
         bool, typer.Option("--dry-run", help="Only print the runs, steps and likely CPU time.")
     ] = False,
     form: options.Format = options.Form.table,
+    **keys: Any,
 ) -> None:
     """Run or resume a study, then print its summary.
 
@@ -92,19 +79,18 @@ def run(
     """
     began = time.monotonic() - _START_UP_SECONDS
 
-    from wlbench.study.grids import GRID_KEYS
     from wlbench.study.studies import Study, groups_of
 
-    keys = {key: context.params.get(key) for key in ("name", "seed", *GRID_KEYS)}
-    if source is None and model is None:
+    keys["temperatures"] = temperatures
+    if source is None and keys["model"] is None:
         raise InputError("say what to run: a preset such as `quick`, a TOML file, or --model")
     study = Study(**keys) if source is None else Study.load(source, **keys)
     if dry_run:
         _print_forecast(study, db, shard, jobs, form)
         return
 
-    from wlbench.campaign.running import run_study
-    from wlbench.harness.cluster import connect
+    from wlbench.runner.cluster import connect
+    from wlbench.runner.running import run_study
 
     limit = checks.MAX_SECONDS if max_time is None else checks.duration("max-time", max_time)
     summary_seconds = min(limit / 4, 0.2 + 1e-4 * len(study) + 2e-3 * len(groups_of(study)))
@@ -167,8 +153,8 @@ def _alarm(seconds: float) -> Iterator[None]:
 
 
 def _summary(db: Path, study: str) -> "DataFrame | None":
+    from wlbench.database import Database
     from wlbench.report.summary import full_summary
-    from wlbench.store.database import Database
 
     if not db.exists() or study not in (database := Database(db)).studies():
         return None
@@ -178,7 +164,7 @@ def _summary(db: Path, study: str) -> "DataFrame | None":
 def _print_summary(summary: "DataFrame", study: str, form: str) -> None:
     from wlbench.report.summary import public
     from wlbench.report.wording import summary_notes, summary_tables
-    from wlbench.text import cell
+    from wlbench.support.text import cell
 
     if form != options.Form.table:
         print_rows(list(public(summary).columns), public(summary).itertuples(index=False), form)
@@ -194,10 +180,10 @@ def _print_summary(summary: "DataFrame", study: str, form: str) -> None:
 
 
 def _print_forecast(study: "Study", db: Path, shard: Text, jobs: Text, form: str) -> None:
-    from wlbench.campaign.forecast import forecast
-    from wlbench.harness.machine import job_count
     from wlbench.report.wording import rounded
+    from wlbench.runner.forecast import forecast
     from wlbench.study.studies import Shard
+    from wlbench.support.machine import job_count
 
     workers = job_count(jobs)
     rows = forecast(study, db, Shard.parse(shard))

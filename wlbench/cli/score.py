@@ -5,35 +5,39 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from wlbench import checks
 from wlbench.cli import options
 from wlbench.cli.output import print_json, print_rows, progress_bars, say
-from wlbench.errors import InputError
-from wlbench.text import cell
+from wlbench.support import checks
+from wlbench.support.errors import InputError
+from wlbench.support.text import cell
 
 if TYPE_CHECKING:
-    from wlbench.scoring import Score
+    from wlbench.readers.scores import Score
 
 WORST_LEVELS = 5
 SHOWN_RANGES = 8
-READING = "Overrides of the reading"
 
 
-def _hint(flag: str, metavar: str, text: str) -> Any:
-    return Option(flag, metavar=metavar, help=text, rich_help_panel=READING)
+_HINTS = {
+    "column": (str, "NAME|N", "The column of ln g, counted from 1, or SHEET/N."),
+    "scale": (str, "SCALE", "ln, log10, log2, linear, minus-ln, minus-log10 or inverse."),
+    "energy_column": (str, "NAME|N", "The column of labels, or none."),
+    "energy": (str, "KIND", "What the labels are: total, per-site, level or bin."),
+    "lowest_label": (float, "X", "The index that the lowest level has."),
+    "bin_width": (float, "X", "The energy from one bin to the next."),
+    "missing": (str, "X", "The number that marks an unvisited level, or none."),
+    "lines": (str, "A-B", "The lines that hold the table, such as 20-275."),
+}
 
 
+@options.with_flags("form", _HINTS)
+@options.with_flags("size", options.MODEL_FLAGS)
 def score(
     file: Annotated[
         Path, Argument(metavar="FILE", help="Text, JSON, NumPy, a spreadsheet, MATLAB or R.")
     ],
     model: options.ModelName,
     size: options.Size,
-    q: options.Q = None,
-    field: options.Field = None,
-    couplings: options.Couplings = None,
-    site_fields: options.SiteFields = None,
-    disorder_seed: options.DisorderSeed = None,
     temperatures: options.Temperatures = None,
     max_rms_error: Annotated[
         str | None,
@@ -46,71 +50,33 @@ def score(
         Path | None, Option(metavar="FILE", help="Draw the residuals and C(T): .png, .svg or .pdf.")
     ] = None,
     form: options.Format = options.Form.table,
-    column: Annotated[
-        str | None, _hint("--column", "NAME|N", "The column of ln g, counted from 1, or SHEET/N.")
-    ] = None,
-    scale: Annotated[
-        str | None,
-        _hint("--scale", "SCALE", "ln, log10, log2, linear, minus-ln, minus-log10 or inverse."),
-    ] = None,
-    energy_column: Annotated[
-        str | None, _hint("--energy-column", "NAME|N", "The column of labels, or none.")
-    ] = None,
-    energy: Annotated[
-        str | None, _hint("--energy", "KIND", "What the labels are: total, per-site, level or bin.")
-    ] = None,
-    lowest_label: Annotated[
-        float | None, _hint("--lowest-label", "X", "The index that the lowest level has.")
-    ] = None,
-    bin_width: Annotated[
-        float | None, _hint("--bin-width", "X", "The energy from one bin to the next.")
-    ] = None,
-    missing: Annotated[
-        str | None, _hint("--missing", "X", "The number that marks an unvisited level, or none.")
-    ] = None,
-    lines: Annotated[
-        str | None, _hint("--lines", "A-B", "The lines that hold the table, such as 20-275.")
-    ] = None,
-    force: Annotated[
-        bool,
-        Option("--force", help="Score what seems to be another model.", rich_help_panel=READING),
-    ] = False,
+    force: Annotated[bool, Option("--force", help="Score what seems to be another model.")] = False,
+    **flags: Any,
 ) -> None:
     """Print the errors of another program's ln g, and how its file was read.
 
     Example: wlbench score dos.dat --model ising --size 16 --max-rms-error 0.05
     """
-    from wlbench import scoring
-    from wlbench.physics.coupling_files import read_model
+    from wlbench.readers import scores
+    from wlbench.readers.models import read_model
 
-    chosen = read_model(model, size, q, field, couplings, site_fields, disorder_seed)
+    hints = {key: flags.pop(key) for key in _HINTS}
+    chosen = read_model(model, size, **flags)
     rms_limit, missing_limit = None, None
     if max_rms_error is not None:
         rms_limit, missing_limit = checks.positive("--max-rms-error", max_rms_error), 0
     if max_missing is not None:
         missing_limit = checks.whole("--max-missing", max_missing, 0, checks.MAX_BINS)
     if plot is not None:
-        from wlbench.scoring.plot import check_plot_path, save_plot
+        from wlbench.report.score_plot import check_plot_path, save_plot
 
         check_plot_path(plot)
         if plot.resolve() == file.resolve():
             raise InputError("--plot would overwrite the file that is to be scored")
 
     with progress_bars() as progress:
-        result = scoring.score(
-            file,
-            chosen,
-            column=column,
-            scale=scale,
-            energy_column=energy_column,
-            energy=energy,
-            lowest_label=lowest_label,
-            bin_width=bin_width,
-            missing=missing,
-            lines=lines,
-            force=force,
-            temperatures=temperatures,
-            progress=progress,
+        result = scores.score(
+            file, chosen, force=force, temperatures=temperatures, progress=progress, **hints
         )
     if plot is not None:
         save_plot(result, file.name, plot)
@@ -134,7 +100,7 @@ def _print(result: "Score", form: options.Form) -> None:
 
     import numpy as np
 
-    from wlbench.scoring import Measures
+    from wlbench.references.measures import Measures
 
     reference, residuals = result.reference, result.residuals
     about = {"model": str(reference.model), "reference": reference.origin}

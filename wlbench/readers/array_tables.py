@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wlbench.errors import InputError
 from wlbench.readers.limits import MAX_NUMBERS, check_size
 from wlbench.readers.nested import arrays_in
 from wlbench.readers.parts import Array
 from wlbench.readers.table import MIN_ROWS, Column, Table, column_of, on_its_side
+from wlbench.support.errors import InputError
 
 MATRIX_SIDE = 5
 """An array with this many rows and columns may be one quantity, and not several."""

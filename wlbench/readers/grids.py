@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from wlbench.errors import InputError
-from wlbench.files import read_bytes
-from wlbench.physics.models import Floats
 from wlbench.readers.limits import MAX_FILE_BYTES, MAX_NUMBERS
 from wlbench.readers.parts import Array, Text
 from wlbench.readers.sources import parts_of
 from wlbench.readers.text_grids import DOWN, RIGHT, counts, text_grid
+from wlbench.support.arrays import Floats
+from wlbench.support.errors import InputError
+from wlbench.support.files import read_bytes
 
 _NAMES = {1: r"field|(^|/)[bh]$", 2: r"coupl|bond|(^|/)j(_?ij)?$"}
 

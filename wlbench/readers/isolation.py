@@ -14,8 +14,8 @@ import sys
 from collections.abc import Callable
 from typing import TypeVar, cast
 
-from wlbench.errors import InputError
-from wlbench.text import cell
+from wlbench.support.errors import InputError
+from wlbench.support.text import cell
 
 MAX_MEMORY = 2**30
 MAX_CPU_SECONDS = 20

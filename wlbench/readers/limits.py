@@ -1,6 +1,6 @@
 """How much a file may hold."""
 
-from wlbench.errors import InputError
+from wlbench.support.errors import InputError
 
 MAX_FILE_BYTES = 2**26
 MAX_NUMBERS = 2**20

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from wlbench.errors import InputError
 from wlbench.readers.limits import MAX_FILE_BYTES, check_size, check_unpacked
 from wlbench.readers.nested import arrays_in
 from wlbench.readers.parts import Array
+from wlbench.support.errors import InputError
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15

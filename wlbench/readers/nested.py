@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from wlbench.errors import InputError
 from wlbench.readers.limits import check_size
 from wlbench.readers.numerals import numeral, settle_marks
 from wlbench.readers.parts import Array
 from wlbench.readers.table import on_its_side
+from wlbench.support.errors import InputError
 
 _MAX_DEPTH = 6
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from wlbench.errors import InputError
 from wlbench.readers.limits import MAX_COLUMNS, check_size
 from wlbench.readers.nested import arrays_in
 from wlbench.readers.parts import Array
+from wlbench.support.errors import InputError
 
 
 def numpy_arrays(files: Mapping[str, bytes], limit: int) -> list[Array]:

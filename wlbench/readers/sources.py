@@ -9,8 +9,6 @@ import zipfile
 import zlib
 from collections.abc import Callable
 
-from wlbench.errors import InputError
-from wlbench.files import decode
 from wlbench.readers.isolation import isolated
 from wlbench.readers.limits import MAX_FILE_BYTES, check_unpacked
 from wlbench.readers.matlab import matlab_arrays
@@ -19,6 +17,8 @@ from wlbench.readers.numpy_files import numpy_arrays
 from wlbench.readers.parts import Array, Text
 from wlbench.readers.r_files import r_arrays
 from wlbench.readers.spreadsheets import sheets
+from wlbench.support.errors import InputError
+from wlbench.support.files import decode
 
 _PACKERS: dict[str, tuple[bytes, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
     "gzip": (rb"\x1f\x8b", lambda file: gzip.GzipFile(fileobj=file)),

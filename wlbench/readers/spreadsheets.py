@@ -4,9 +4,9 @@ import io
 import re
 from collections.abc import Sequence
 
-from wlbench.errors import InputError
 from wlbench.readers.limits import check_size
 from wlbench.readers.parts import Text
+from wlbench.support.errors import InputError
 
 _WORD = re.compile(r"[^\W\d]{2}")
 _SYNTAX = re.compile(r"[!=:\[\]{}\"]|(?<=.)#|//|->|\(\*")

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wlbench.errors import InputError
-from wlbench.physics.models import Floats
 from wlbench.readers.parts import Array
+from wlbench.support.arrays import Floats
+from wlbench.support.errors import InputError
 
 MIN_ROWS = 3
 

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-from wlbench.errors import InputError
-from wlbench.files import read_bytes
 from wlbench.readers.array_tables import array_tables
 from wlbench.readers.limits import MAX_FILE_BYTES, MAX_NUMBERS
 from wlbench.readers.parts import Array, Text
 from wlbench.readers.sources import parts_of
 from wlbench.readers.table import NoTable, Table
 from wlbench.readers.text_tables import text_table
+from wlbench.support.errors import InputError
+from wlbench.support.files import read_bytes
 
 
 def read_tables(path: Path, lines: slice | None = None, wanted: str = "") -> list[Table]:

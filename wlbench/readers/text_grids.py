@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wlbench import checks
-from wlbench.errors import InputError
-from wlbench.physics.models import Floats
 from wlbench.readers.numerals import settle_marks
 from wlbench.readers.parts import Text
 from wlbench.readers.text_rows import Row, text_rows
+from wlbench.support import checks
+from wlbench.support.arrays import Floats
+from wlbench.support.errors import InputError
 
 RIGHT = re.compile(r"(?i)right|horiz|\bj_?h\b")
 DOWN = re.compile(r"(?i)down|vert(?!e[dx])|\bj_?v\b")

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from wlbench.errors import InputError
 from wlbench.readers.limits import MAX_LINES, MAX_NUMBERS, check_size
 from wlbench.readers.numerals import numeral
 from wlbench.readers.parts import Text
+from wlbench.support.errors import InputError
 
 RULE = re.compile(r"[-=_+|*~:;,\s\"\x1a\u2500-\u257f]*")
 

@@ -7,11 +7,11 @@ from itertools import groupby
 
 import numpy as np
 
-from wlbench.errors import InputError
 from wlbench.readers.numerals import numeral, settle_marks
 from wlbench.readers.parts import Array, Text
 from wlbench.readers.table import MIN_ROWS, NoTable, Table, column_of, on_its_side
 from wlbench.readers.text_rows import RULE, Row, split, text_rows
+from wlbench.support.errors import InputError
 
 _LOG_OF = re.compile(r"\b(ln|lg|log_?\d*) (?=[g(\[Ω]|dos|omega|w\b|weight)", re.IGNORECASE)
 _PROSE = re.compile(r"of|for|from|the|with|vs\.?|versus|against", re.IGNORECASE)

@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterator
 from itertools import count as count_from
 from typing import Any
 
-from wlbench.physics.models import Model
+from wlbench.model.models import Model
 
 ORIGIN = "exact: Beale's method"
 MAX_SIZE = 128
@@ -28,7 +28,7 @@ Polynomial = Any  # flint's, which is imported only when there is counting to do
 
 def seconds(model: Model) -> float:
     """Roughly how long `count` takes; infinite for a model that it does not handle."""
-    if not model.uniform or model.q != 2 or model.size > MAX_SIZE:
+    if not model._plain_square or model.q != 2 or model.size > MAX_SIZE:
         return math.inf
     return 1e-7 * model.sites**2
 

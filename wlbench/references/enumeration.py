@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wlbench.physics.models import Model
+from wlbench.model.models import Model
 from wlbench.references.rows import Rows
 
 ORIGIN = "exact: enumeration"

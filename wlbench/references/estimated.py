@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from wlbench.errors import WlbenchError
-from wlbench.physics.coupling_files import arrays_of
-from wlbench.physics.models import Floats, Ints, Model
+from wlbench.model.flags import arrays_of
+from wlbench.model.models import Model
 from wlbench.references.record import Reference
+from wlbench.support.arrays import Floats, Ints
+from wlbench.support.errors import WlbenchError
 
 FORMAT = 1
 SHIPPED = Path(__file__).with_name("shipped")
@@ -30,7 +31,7 @@ def registered_folder() -> Path:
 
 
 def path_of(model: Model, folder: Path) -> Path:
-    variant = "" if model.uniform else f"-{model.key[:16]}"
+    variant = "" if model._plain_square else f"-{model.key[:16]}"
     return folder / f"{model.name}-q{model.q}-L{model.size}{variant}.npz"
 
 

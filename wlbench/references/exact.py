@@ -6,11 +6,12 @@ from types import ModuleType
 
 import numpy as np
 
-from wlbench.physics.models import Ints, Model
-from wlbench.progress import Progress, silent
+from wlbench.model.models import Model
 from wlbench.references import beale, cache, enumeration, patterns, transfer
 from wlbench.references.record import Reference
 from wlbench.references.verify import verify
+from wlbench.support.arrays import Ints
+from wlbench.support.progress import Progress, silent
 
 MAX_SECONDS = 30.0
 """The most that a count may be estimated to take. The estimates are formulas, not timings, so a
@@ -54,7 +55,7 @@ def exact_counts(model: Model, progress: Progress = silent) -> list[int] | None:
 
 def quick_levels(model: Model) -> Ints | None:
     """The bins of the levels, if they are known in advance or take about a second to count."""
-    counter = None if model.uniform else _counter(model)
+    counter = None if model._plain_square else _counter(model)
     if counter is None or counter.seconds(model) > 2:
         return model.level_bins
     found = exact_reference(model)
@@ -67,7 +68,7 @@ def has_exact(model: Model) -> bool:
 
 def why_not_exact(model: Model) -> str:
     """The limit that a model without an exact reference is beyond, as a clause."""
-    if not model.uniform:
+    if not model._plain_square:
         return (
             "with couplings or a field, states are counted exactly only on small lattices "
             "(always for Ising up to L = 5 and for Potts at L = 3 with q up to 10; further, but "
@@ -106,5 +107,5 @@ def _count_bytes(model: Model) -> int:
 
 def _entry(model: Model, part: str) -> str:
     # Uniform Ising and Potts with q = 2 have the same bins, so they share an entry.
-    variant = "" if model.uniform else f"-{model.key}"
+    variant = "" if model._plain_square else f"-{model.key}"
     return f"q{model.q}-L{model.size}{variant}.{part}"

@@ -1,11 +1,11 @@
 """Finding the best reference that a model has."""
 
-from wlbench.errors import InputError
-from wlbench.physics.models import Model
-from wlbench.progress import Progress, silent
+from wlbench.model.models import Model
 from wlbench.references import estimated
 from wlbench.references.exact import exact_reference, why_not_exact
 from wlbench.references.record import Reference
+from wlbench.support.errors import InputError
+from wlbench.support.progress import Progress, silent
 
 
 def find_reference(model: Model, progress: Progress = silent) -> Reference | None:

@@ -13,7 +13,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 
-from wlbench.physics.models import Model
+from wlbench.model.models import Model
 from wlbench.references.rows import bond_costs
 
 ORIGIN = "exact: transfer matrix"
@@ -33,7 +33,7 @@ def seconds(model: Model) -> float:
     front_bytes = model.hamiltonian.bins * _digit_bits(model) / 8
     if _pattern_count(size, q, named=min(size, q)) * front_bytes > _MAX_TABLE_BYTES:
         return math.inf
-    fronts = _pattern_count(2 * size, q) / (size if model.uniform else 1)
+    fronts = _pattern_count(2 * size, q) / (size if model._plain_square else 1)
     moves = fronts * size * (size - 1.5) * min(q, size + 1)
     return moves * (8e-7 + 7e-10 * front_bytes)
 
@@ -98,7 +98,7 @@ def _first_rows(model: Model) -> Counter[Pattern]:
     rows: list[Pattern] = [(0,)]
     for _ in range(model.size - 1):
         rows = [(*row, value) for row in rows for value in range(min(max(row) + 2, model.q))]
-    if not model.uniform:
+    if not model._plain_square:
         return Counter(rows)
     turns = range(model.size)
     return Counter(

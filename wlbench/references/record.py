@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from wlbench.physics.models import Floats, Ints, Model
-from wlbench.physics.thermodynamics import thermodynamics
+from wlbench.analysis.thermodynamics import thermodynamics
+from wlbench.model.models import Model
+from wlbench.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,8 @@ A term's cost is how many bins it lies above its own least value, so the costs a
 
 import numpy as np
 
-from wlbench.physics.models import Ints, Model
+from wlbench.model.models import Model
+from wlbench.support.arrays import Ints
 
 
 def bond_costs(bond: int) -> tuple[int, int]:

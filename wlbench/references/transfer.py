@@ -11,8 +11,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from wlbench.physics.models import Ints, Model
+from wlbench.model.models import Model
 from wlbench.references.rows import Rows, bond_costs
+from wlbench.support.arrays import Ints
 
 ORIGIN = "exact: transfer matrix"
 _MAX_TABLE_ENTRIES = 2**22

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from fractions import Fraction
 
-from wlbench.errors import WlbenchError
-from wlbench.physics.models import Model
+from wlbench.model.models import Model
+from wlbench.support.errors import WlbenchError
 
 
 def verify(model: Model, counts: dict[int, int]) -> None:

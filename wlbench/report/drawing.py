@@ -1,29 +1,18 @@
 """What the figures share: safe labels, and panels under one legend."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wlbench.text import cell
+from wlbench.plots import literal
+from wlbench.report.parts import Picture
 
 MAX_PANELS = 12
 MAX_METHODS = 14
-
-
-def literal(text: str) -> str:
-    """A label that Matplotlib shows as it is. It reads $ as mathematics, and hides a leading _."""
-    shown = cell(text)
-    shown = shown if len(shown) <= 70 else f"{shown[:40]}…{shown[-29:]}"
-    return " " * shown.startswith("_") + shown.replace("$", r"\$")
-
-
-def families(frame: pd.DataFrame) -> "pd.Series[str]":
-    """Each row's model without its size."""
-    return frame["model_label"].astype(str).str.replace(r" L=\d+", "", n=1, regex=True)
 
 
 def nearest_size(frame: pd.DataFrame, size: int) -> pd.DataFrame:
@@ -61,6 +50,18 @@ def panels(titles: Sequence[str], columns: int | None = None) -> tuple[Figure, l
         ax.grid(color="0.92")
         ax.set_axisbelow(True)
     return figure, axes
+
+
+def by_model(
+    name: str, caption: str, frame: pd.DataFrame, draw: Callable[[pd.DataFrame, Axes], None]
+) -> Picture:
+    """A picture with a panel for each model."""
+    frame, left_out = fitted(frame, "model_label")
+    models = frame.groupby("model_label", sort=False)
+    figure, axes = panels([str(title) for title, _ in models])
+    for ax, (_, rows) in zip(axes, models, strict=True):
+        draw(rows, ax)
+    return Picture(name, caption + left_out, with_legend(figure))
 
 
 def with_legend(figure: Figure) -> Figure:

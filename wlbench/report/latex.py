@@ -1,7 +1,7 @@
 """A table as LaTeX that needs no package."""
 
 from wlbench.report.wording import TextTable
-from wlbench.text import cell
+from wlbench.support.text import cell
 
 _ESCAPES = str.maketrans(
     {

@@ -8,9 +8,11 @@ from pathlib import Path
 
 import jinja2
 
-import wlbench
-from wlbench import checks
-from wlbench.report import (
+from wlbench.database import Database
+from wlbench.report.latex import latex_table
+from wlbench.report.parts import Picture, Results, Section, SectionMaker, Table
+from wlbench.report.request import checked_studies, unwritable
+from wlbench.report.sections import (
     answer,
     bias,
     convergence,
@@ -21,11 +23,9 @@ from wlbench.report import (
     transient,
     tuning,
 )
-from wlbench.report.latex import latex_table
-from wlbench.report.parts import Picture, Results, Section, SectionMaker, Table
-from wlbench.report.request import checked_studies, unwritable
-from wlbench.store.database import Database
-from wlbench.text import cell, write_csv
+from wlbench.support import checks
+from wlbench.support.text import cell, write_csv
+from wlbench.support.version import VERSION
 
 SECTIONS: list[SectionMaker] = [
     answer.answer,
@@ -65,7 +65,7 @@ def write_report(
         page.parent.mkdir(parents=True, exist_ok=True)
         parts = [_write_study(Results(database, name, target), page.parent) for name in names]
         text = _template().render(
-            studies=parts, source=database.path.name, version=wlbench.__version__, most=MAX_ROWS
+            studies=parts, source=database.path.name, version=VERSION, most=MAX_ROWS
         )
         page.write_text(text, encoding="utf-8")
     except OSError as error:

@@ -7,9 +7,9 @@ from functools import cached_property
 import pandas as pd
 from matplotlib.figure import Figure
 
+from wlbench.database import Database
 from wlbench.report.summary import JUDGED, full_summary
 from wlbench.report.wording import TextTable
-from wlbench.store.database import Database
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from wlbench.report.intervals import ratio_interval, verdict
+from wlbench.analysis.intervals import ratio_interval, verdict
+from wlbench.database import COSTS
+from wlbench.samplers.registry import BASELINE, parameters
 
-COSTS = {"sweeps": "first_equilibration_sweeps", "cpu": "first_equilibration_cpu_seconds"}
-_OWN = ("name", "eta0", "beta", "gamma", "handover")  # in which a method may differ from its WL
 _BOUNDS = {(True, False): "at least", (False, True): "at most", (True, True): "unknown"}
 
 
@@ -21,13 +21,13 @@ def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
     rows = summary.to_dict("records")
     baselines: dict[object, list[dict[Any, Any]]] = {}
     for row in rows:
-        if row["method"] == "wl" and row["started"]:
+        if row["method"] == BASELINE and row["started"]:
             baselines.setdefault(shared_settings(row), []).append(row)
     added = []
     for row in rows:
         alike = (
             baselines.get(shared_settings(row), [])
-            if row["method"] != "wl" and row["started"]
+            if row["method"] != BASELINE and row["started"]
             else []
         )
         same = [other for other in alike if other["eta0"] == row["eta0"]] or alike
@@ -39,7 +39,8 @@ def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
 
 def shared_settings(row: dict[Any, Any]) -> tuple[str, str, str]:
     """What groups must have in common to be compared."""
-    rest = {k: v for k, v in json.loads(row["method_settings"]).items() if k not in _OWN}
+    own = {"name", *(key for key, parameter in parameters().items() if parameter.of_rule)}
+    rest = {k: v for k, v in json.loads(row["method_settings"]).items() if k not in own}
     return row["study"], row["model_label"], json.dumps(rest, sort_keys=True)
 
 

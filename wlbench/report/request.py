@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from wlbench.errors import InputError, unknown
-from wlbench.store.database import Database
+from wlbench.database import Database
+from wlbench.support.errors import InputError, unknown
 
 _MARK = '<meta name="generator" content="wlbench'
 

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wlbench.physics.measures import group_heat_errors
-from wlbench.physics.models import Model
-from wlbench.report.ratios import COSTS, with_ratios
-from wlbench.store.database import Database, floats_of
-from wlbench.store.levels import stored_method
+from wlbench.analysis.measures import group_heat_errors
+from wlbench.database import COSTS, Database, floats_of
+from wlbench.model.models import Model
+from wlbench.report.ratios import with_ratios
+from wlbench.samplers.methods import stored_method
+from wlbench.samplers.protocol import AnyMethod
+from wlbench.samplers.registry import STREAM_VERSION
+from wlbench.samplers.windows import known_levels, spans_all, window_bins
 from wlbench.store.tables import SEVERAL
-from wlbench.study.programs import is_program_key
-from wlbench.walk.methods import Method
-from wlbench.walk.plan import known_levels, spans_all, window_bins
-from wlbench.walk.versions import STREAM_VERSION, faults
 
 _LABELS = ["study", "model", "size", "q", "method", "eta0", "model_label", "method_label"]
 _RUNS = """
@@ -27,8 +26,9 @@ FROM runs WHERE :study IS NULL OR study = :study
 _GROUPS = """
 SELECT run_group.id AS group_id, study.name AS study, model.name AS model, size, q,
     method.name AS method, eta0, model.label AS model_label, method.label AS method_label,
-    method.key AS method_settings, why_no_reference, true_heat, replicates, model_id,
-    stream_version, asked_temperatures IS NOT NULL AS _own_temperatures, shards AS _shards,
+    method.key AS method_settings, why_no_reference, true_heat, replicates, model_id AS _model,
+    stream_version AS _version, shards AS _shards,
+    asked_temperatures IS NOT NULL AS _own_temperatures,
     coalesce(level_count - reference_levels, 0) AS _unreferenced_levels
 FROM run_group
 JOIN study ON study.id = study_id
@@ -83,17 +83,15 @@ def full_summary(database: Database, study: str | None = None) -> pd.DataFrame:
     errors = database._of_study(JUDGED, study)
     runs = database.query(_RUNS, {"study": study})
     groups = database.query(_GROUPS, {"study": study}).set_index("group_id")
-    is_program = groups["method_settings"].map(is_program_key).astype(bool)
-    walks = runs[(runs["sweeps"] > 0) & ~runs["group_id"].map(is_program).astype(bool)]
+    groups = groups.assign(**_about_methods(database, groups))
+    walks = runs[(runs["sweeps"] > 0) & ~runs["group_id"].map(groups["_outside"]).astype(bool)]
     parts = [_progress(runs), equilibration_costs(walks), _errors(errors, groups.pop("true_heat"))]
     summary = groups.join(parts[0]).join(parts[1]).join(parts[2])
     counts = ["runs", "done", "failed", "started", "censored", "scored", "with_unvisited_levels"]
     summary[counts] = summary[counts].fillna(0).astype(int)
     summary = summary.assign(
         absent=summary.pop("replicates") - summary["runs"],
-        _is_program=is_program,
         _own_temperatures=summary["_own_temperatures"].astype(bool),
-        **_limits(database, summary.pop("model_id"), summary.pop("stream_version"), groups),
     )
     summary = with_ratios(summary)
     last = ["reference", "why_no_reference", "cpu_model", "method_settings", "absent"]
@@ -101,9 +99,7 @@ def full_summary(database: Database, study: str | None = None) -> pd.DataFrame:
     return summary[[*first, *last]].reset_index()
 
 
-def _limits(
-    database: Database, model_ids: Any, versions: Any, groups: pd.DataFrame
-) -> dict[str, list[str]]:
+def _about_methods(database: Database, groups: pd.DataFrame) -> dict[str, list[Any]]:
     """Each group's `_window`, empty if it has all levels, and the `_fault` of its old stream."""
 
     @functools.cache
@@ -111,19 +107,28 @@ def _limits(
         rows = database.query("SELECT settings FROM model WHERE id = ?", [number])
         return Model(**json.loads(rows["settings"][0]))
 
-    limits: dict[str, list[str]] = {"_window": [], "_fault": []}
-    for number, version, key in zip(model_ids, versions, groups["method_settings"], strict=True):
-        method, window, fault = stored_method(key), "", ""
-        if method is not None and (method.window or version < STREAM_VERSION):
+    rows, method_of = [], functools.cache(stored_method)
+    for number, version, key in groups[["_model", "_version", "method_settings"]].to_numpy():
+        method, window, faults = method_of(key), "", []
+        if method.window or version < STREAM_VERSION:
             model = model_of(number)
             window = "" if spans_all(model, method) else _energies(model, method)
-            fault = "; ".join(faults(model, method, version))
-        limits["_window"].append(window)
-        limits["_fault"].append(fault)
-    return limits
+            faults = [
+                text for v, text in method._sampler.changes(model, method).items() if v > version
+            ]
+        rows.append(
+            (
+                window,
+                "; ".join(faults),
+                method._sampler.outside,
+                method._sampler.caveat(method) or "",
+            )
+        )
+    names = "_window", "_fault", "_outside", "_caveat"
+    return {name: [row[k] for row in rows] for k, name in enumerate(names)}
 
 
-def _energies(model: Model, method: Method) -> str:
+def _energies(model: Model, method: AnyMethod) -> str:
     levels = known_levels(model, method)
     ends = window_bins(model, method) if levels is None else levels[[0, -1]]
     return "{:.15g}:{:.15g}".format(*model.hamiltonian.energy_of(ends))

@@ -7,12 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from wlbench.physics.anchors import CUT_OFF
-from wlbench.report.ratios import COSTS
+from wlbench.analysis.anchors import CUT_OFF
+from wlbench.database import COSTS
 from wlbench.report.summary import TABLE_ONE
 from wlbench.store.shards import absent_shards
 from wlbench.store.tables import SEVERAL
-from wlbench.walk.rules import LEVELS_OFF, RULES
 
 Row = dict[Any, Any]
 ENDS = ("", "_low", "_high")
@@ -157,8 +156,8 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
     lacking = summary[summary["_unreferenced_levels"] > 0]
     if models := ", ".join(lacking["model_label"].unique()):
         notes.append(f"Runs have found levels that the reference of {models} lacks: make it again.")
-    names = [name for name in summary["method"].unique() if name in RULES]
-    notes += [f"{name}: {LEVELS_OFF.format(name=name)}" for name in names if RULES[name].levels_off]
+    caveats = summary[summary["_caveat"] != ""].drop_duplicates("method")
+    notes += [f"{name}: {text}" for name, text in caveats[["method", "_caveat"]].to_numpy()]
     missing = summary["why_no_reference"].dropna().unique()
     notes += [f"{why} Its errors are NULL." for why in missing[:_MOST_MISSING]]
     if len(missing) > _MOST_MISSING:

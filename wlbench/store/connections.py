@@ -21,8 +21,8 @@ import filelock
 from sqlalchemy import Connection, NullPool, create_engine, event
 from sqlalchemy.exc import DBAPIError
 
-from wlbench.errors import InputError, WlbenchError
 from wlbench.store.tables import REVISION
+from wlbench.support.errors import InputError, WlbenchError
 
 APPLICATION_ID = int.from_bytes(b"WLBN")
 _TRY_SECONDS = 0.1  # SQLite waits for a lock without a look at Ctrl-C, so it waits in short tries

@@ -8,20 +8,15 @@ import json
 import numpy as np
 from sqlalchemy import Connection, select
 
-from wlbench.packing import DamagedError, pack, unpack
-from wlbench.physics.models import Ints, Model
+from wlbench.model.models import Model
+from wlbench.samplers.methods import stored_method
+from wlbench.samplers.records import Estimate
+from wlbench.samplers.windows import window_bins
 from wlbench.store import tables as t
-from wlbench.study.programs import is_program_key
-from wlbench.walk.methods import Method
-from wlbench.walk.plan import window_bins
-from wlbench.walk.records import Estimate
+from wlbench.support.arrays import Ints
+from wlbench.support.packing import DamagedError, pack, unpack
 
 NONE: Ints = np.zeros(0, np.int64)
-
-
-def stored_method(key: str) -> Method | None:
-    """None stands for an outside program."""
-    return None if is_program_key(key) else Method(**json.loads(key))
 
 
 def stored_models(connection: Connection) -> list[Model]:
@@ -44,7 +39,7 @@ def add_levels(connection: Connection, model: Model, found: Ints, *, recount: bo
     connection.execute(t.model.update().filter_by(key=model.key), values)
     groups = select(t.group.c.id, t.method.c.key).select_from(t.GROUPS)
     for number, key in connection.execute(groups.where(t.model.c.key == model.key)).all():
-        low, high = window_bins(model, stored_method(key) or Method())
+        low, high = window_bins(model, stored_method(key))
         count = int(np.count_nonzero((low <= bins) & (bins <= high)))
         connection.execute(t.group.update().filter_by(id=number), {"known_levels": count})
 

@@ -7,13 +7,13 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from wlbench.errors import InputError
 from wlbench.store import tables as t
 from wlbench.store.connections import reading, writing
 from wlbench.store.levels import add_levels, known_bins, stored_models
 from wlbench.store.registry import add_shards, has_results, id_of, study_id
 from wlbench.store.shards import MERGED
 from wlbench.store.writer import forget
+from wlbench.support.errors import InputError
 
 _PARTS = (t.study, t.model, t.method)
 

@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from wlbench import checks
-from wlbench.errors import InputError
 from wlbench.store.connections import errors_of, has_writer, raw_connection, reading
 from wlbench.store.shards import absent_shards, is_one_shard
+from wlbench.support import checks
+from wlbench.support.errors import InputError
 
 Rows = tuple[list[str], list[tuple[Any, ...]]]
 

@@ -7,16 +7,15 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection, Row, Table, select
 
-from wlbench.errors import InputError
-from wlbench.harness.records import Run, Tally
-from wlbench.physics.models import Model
+from wlbench.model.models import Model
+from wlbench.samplers.methods import stream_version
+from wlbench.samplers.protocol import AnyMethod
 from wlbench.store import tables as t
 from wlbench.store.connections import Check
+from wlbench.store.records import Run, Tally
 from wlbench.store.shards import with_shards
 from wlbench.store.writer import ONE_RUN, check_in
 from wlbench.study.budget import Budget
-from wlbench.study.program_files import changed_file, file_digests
-from wlbench.study.programs import Program
 from wlbench.study.studies import (
     Group,
     Shard,
@@ -26,8 +25,7 @@ from wlbench.study.studies import (
     request_of,
     runs_of,
 )
-from wlbench.walk.methods import Method
-from wlbench.walk.versions import stream_version
+from wlbench.support.errors import InputError
 
 _CURE = "Give the study another name, or use another database"
 T = TypeVar("T")
@@ -175,11 +173,8 @@ class _SnapshotLists:
 def _enter_group(connection: Connection, study: Study, own: int, group: Group) -> int:
     """A group keeps the stream version and the files that its first results came from."""
     model, method, request = group.model, group.method, request_of(study, group)
-    version, files = 1, None
-    if isinstance(method, Program):
-        files = json.dumps(file_digests(method, model))
-    else:
-        version = stream_version(model, method)
+    version, digests = stream_version(model, method), method._sampler.digests(model, method)
+    files = json.dumps(digests) if digests else None
     grid = request.temperatures
     values: dict[str, Any] = {
         "stream_version": version,
@@ -194,7 +189,7 @@ def _enter_group(connection: Connection, study: Study, own: int, group: Group) -
     values["replicates"] = max(stored.replicates, request.replicates)
     if has_results(connection, number):
         values |= {"stream_version": stored.stream_version, "files": stored.files or files}
-        if isinstance(method, Program) and (change := changed_file(method, values["files"])):
+        if change := method._sampler.changed_file(method, values["files"]):
             raise InputError(f"{change} since study {study.name!r} ran it. {_CURE}")
     connection.execute(t.group.update().filter_by(id=number), values)
     return number
@@ -208,7 +203,7 @@ def _model_id(connection: Connection, model: Model) -> int:
     )
 
 
-def _method_id(connection: Connection, method: Method | Program) -> int:
+def _method_id(connection: Connection, method: AnyMethod) -> int:
     shown = {key: getattr(method, key, None) for key in ("name", "schedule", "eta0", "beta")}
     return id_of(connection, t.method, {"key": method.key}, label=str(method), **shown)
 

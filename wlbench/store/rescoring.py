@@ -5,18 +5,20 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row, select
 
-from wlbench.errors import InputError
-from wlbench.harness.scores import Judge
-from wlbench.packing import DamagedError
-from wlbench.physics.models import Floats, Model
-from wlbench.physics.temperatures import default_temperatures
-from wlbench.progress import Progress
+from wlbench.analysis.temperatures import default_temperatures
+from wlbench.model.models import Model
 from wlbench.references import Reference, find_reference, why_no_reference
+from wlbench.samplers.methods import stored_method
+from wlbench.samplers.records import Estimate
 from wlbench.store import tables as t
 from wlbench.store.connections import Ledger
-from wlbench.store.levels import NONE, add_levels, stored_method, stored_models
+from wlbench.store.judging import Judge
+from wlbench.store.levels import NONE, add_levels, stored_models
 from wlbench.store.writer import columns_of
-from wlbench.walk.records import Estimate
+from wlbench.support.arrays import Floats
+from wlbench.support.errors import InputError
+from wlbench.support.packing import DamagedError
+from wlbench.support.progress import Progress
 
 
 def adopt(

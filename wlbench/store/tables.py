@@ -15,18 +15,9 @@ from sqlalchemy import (
     UniqueConstraint,
 )
 
+from wlbench.analysis.measures import MEASURES
+
 REVISION = "0002"
-MEASURES = (
-    "epsilon",
-    "rms_error",
-    "heat_error_q25",
-    "heat_error_median",
-    "heat_error_q75",
-    "heat_error_max",
-    "squared_distance",
-    "objective",
-    "lyapunov",
-)
 PROVENANCE = ("stream_version", "version", "git_commit", "cpu_model", "instruction_set")
 SEVERAL = " | "
 """Joins the values of a provenance column where a run had more than one."""

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Table, bindparam, select
 
-from wlbench.errors import WlbenchError
-from wlbench.harness.records import Outcome, Run
-from wlbench.physics.models import Model
+from wlbench.model.models import Model
 from wlbench.store import tables as t
 from wlbench.store.levels import add_levels
+from wlbench.store.records import Outcome, Run
+from wlbench.support.errors import WlbenchError
 
 ONE_RUN = t.run.update().where(t.run.c.id == bindparam("which"))
 

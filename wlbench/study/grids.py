@@ -4,26 +4,26 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wlbench import checks
-from wlbench.errors import InputError, choose
-from wlbench.physics.coupling_files import read_model
-from wlbench.physics.models import MODELS, Floats, Model
-from wlbench.physics.temperatures import read_temperatures
+from wlbench.analysis.temperatures import read_temperatures
+from wlbench.model.models import MODELS, Model
+from wlbench.readers.models import read_model
+from wlbench.references.exact import quick_levels
+from wlbench.samplers import registry
+from wlbench.samplers.methods import Method
+from wlbench.samplers.protocol import AnyMethod
 from wlbench.study.budget import Budget
-from wlbench.study.programs import Program
-from wlbench.walk.methods import PARAMETERS, Method, parameters_of
-from wlbench.walk.rules import METHOD_NAMES
-from wlbench.walk.samplers import check_runnable
+from wlbench.support import checks
+from wlbench.support.arrays import Floats
+from wlbench.support.errors import InputError, choose
 
 _MODEL_KEYS = ("model", "size", "q", "field", "couplings", "site_fields", "disorder_seed")
 BUDGET_KEYS = ("replicates", "sweeps", "until", "snapshots", "temperatures")
-GRID_KEYS = (*_MODEL_KEYS, "method", *PARAMETERS, *BUDGET_KEYS)
-DEFAULT_METHODS = ("wl", "awl")
 DEFAULT_REPLICATES = 10
 
 
@@ -32,10 +32,14 @@ class Request:
     """Replicates 1 to `replicates` of one model and method."""
 
     model: Model
-    method: Method | Program
+    method: AnyMethod
     replicates: int
     budget: Budget
     temperatures: Floats | None
+
+
+def grid_keys() -> tuple[str, ...]:
+    return *_MODEL_KEYS, "method", *registry.parameters(), *BUDGET_KEYS
 
 
 def listed(key: str, given: Any) -> list[Any]:
@@ -58,7 +62,9 @@ def listed(key: str, given: Any) -> list[Any]:
     return [given] if key == "windows" and nested else list(given)
 
 
-def expand(keys: Mapping[str, Any], programs: Mapping[str, Program], folder: Path) -> list[Request]:
+def expand(
+    keys: Mapping[str, Any], defined: Mapping[str, AnyMethod], folder: Path
+) -> list[Request]:
     """Every combination of a grid's values. `folder` is where its file names start from."""
     for key in "model", "size", "sweeps":
         if keys.get(key) is None:
@@ -68,24 +74,24 @@ def expand(keys: Mapping[str, Any], programs: Mapping[str, Program], folder: Pat
     replicates = checks.whole("replicates", replicates, 1, checks.MAX_RUNS)
     budget = _budget(keys)
     grid = None if keys.get("temperatures") is None else read_temperatures(keys["temperatures"])
-    axes = {key: listed(key, keys.get(key)) for key in GRID_KEYS if key not in BUDGET_KEYS}
+    axes = {key: listed(key, keys.get(key)) for key in grid_keys() if key not in BUDGET_KEYS}
     if math.prod(map(len, axes.values())) > checks.MAX_GROUPS:
         raise InputError(
             f"the study has more than the limit of {checks.MAX_GROUPS:,} combinations of model "
             "and method: split it"
         )
     if keys.get("method") is None:
-        axes["method"] = [*DEFAULT_METHODS, *programs]
-    methods = list(dict.fromkeys(_methods(axes, programs)))
-    requests = []
+        axes["method"] = [*registry.DEFAULT_METHODS, *defined]
+    methods = list(dict.fromkeys(_methods(axes, defined)))
+    # Each snapshot is a whole run of an outside sampler, so it takes only those asked for.
+    listed_only, requests = (
+        Budget(budget.max_sweeps, budget.max_sweeps, budget.snapshots, False),
+        [],
+    )
     for model, method in itertools.product(dict.fromkeys(_models(axes, folder)), methods):
-        if isinstance(method, Method):
-            check_runnable(model, method)
-            requests.append(Request(model, method, replicates, budget, grid))
-        else:
-            # Each snapshot is a run of the program, so it takes only those that were asked for.
-            whole = Budget(budget.max_sweeps, budget.max_sweeps, budget.snapshots, False)
-            requests.append(Request(model, method, replicates, whole, grid))
+        method._sampler.check(model, method, partial(quick_levels, model))
+        own = listed_only if method._sampler.outside else budget
+        requests.append(Request(model, method, replicates, own, grid))
     return requests
 
 
@@ -123,23 +129,24 @@ def _path(folder: Path, given: object) -> Path:
 
 
 def _methods(
-    axes: Mapping[str, list[Any]], programs: Mapping[str, Program]
-) -> Iterator[Method | Program]:
+    axes: Mapping[str, list[Any]], defined: Mapping[str, AnyMethod]
+) -> Iterator[AnyMethod]:
     """A parameter goes to the methods that it applies to, and there must be one."""
-    unused = {key for key in PARAMETERS if axes[key] != [None]}
+    unused = {key for key in registry.parameters() if axes[key] != [None]}
+    keys = [key for key in registry.parameters() if key in unused]
     for given in axes["method"]:
-        if isinstance(given, str) and given in programs:
-            yield programs[given]
+        if isinstance(given, str) and given in defined:
+            yield defined[given]
             continue
-        name = choose("method", given, [*METHOD_NAMES, *programs])
-        if name in programs:
-            yield programs[name]
+        name = choose("method", given, [*registry.method_names(), *defined])
+        if name in defined:
+            yield defined[name]
             continue
-        for values in itertools.product(*(axes[key] for key in PARAMETERS)):
-            chosen = dict(zip(PARAMETERS, values, strict=True))
-            usable = parameters_of(name, chosen["schedule"])
+        for values in itertools.product(*(axes[key] for key in keys)):
+            chosen = dict(zip(keys, values, strict=True))
+            usable = registry.sampler_of(name).takes(name, chosen)
             unused -= usable
-            yield Method(name, **{key: chosen[key] for key in PARAMETERS if key in usable})
+            yield Method(name, **{key: chosen[key] for key in keys if key in usable})
     if unused:
         raise InputError(
             f"{min(unused)} applies to none of the study's methods and schedules: leave it out, "

@@ -6,12 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wlbench import checks
-from wlbench.errors import InputError, choose, unknown
-from wlbench.files import read_text
-from wlbench.physics.models import MODELS
+from wlbench.model.models import MODELS
 from wlbench.study.grids import listed
 from wlbench.study.presets import preset_files
+from wlbench.support import checks
+from wlbench.support.errors import InputError, choose, unknown
+from wlbench.support.files import read_text
 
 
 def read_keys(source: str | PathLike[str]) -> tuple[dict[str, Any], Path]:

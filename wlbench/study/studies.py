@@ -9,17 +9,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wlbench import checks
-from wlbench.errors import InputError, unknown
-from wlbench.physics.models import Model
+from wlbench.model.models import Model
+from wlbench.samplers import registry
+from wlbench.samplers.protocol import AnyMethod
 from wlbench.study.budget import Budget
-from wlbench.study.grids import GRID_KEYS, Request, expand
-from wlbench.study.programs import Program, read_program
+from wlbench.study.grids import Request, expand, grid_keys
 from wlbench.study.sources import read_keys, with_overrides
-from wlbench.walk.methods import Method
+from wlbench.support import checks
+from wlbench.support.errors import InputError, unknown
 
 DEFAULT_SEED = 1
-_KEYS = ("name", "seed", *GRID_KEYS, "grid", "program")
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class Group:
     """The replicates of one model and method."""
 
     model: Model
-    method: Method | Program
+    method: AnyMethod
 
 
 @dataclass(frozen=True)
@@ -65,21 +64,24 @@ class Study:
     def load(cls, source: str | PathLike[str], **overrides: Any) -> "Study":
         """A preset or a TOML file. Keys given here replace its own, in every grid."""
         keys, folder = read_keys(source)
-        _check_keys(keys, _KEYS)
-        _check_keys(overrides, _KEYS)
+        _check_keys(keys)
+        _check_keys(overrides)
         study = cls.__new__(cls)
         study._build(with_overrides(keys, _grids(keys), overrides), folder)
         study._source = keys, folder
         return study
 
     def _build(self, keys: Mapping[str, Any], folder: Path) -> None:
-        _check_keys(keys, _KEYS)
+        _check_keys(keys)
         keys = {key: value for key, value in keys.items() if value is not None}
         self.seed = checks.whole("seed", keys.get("seed", DEFAULT_SEED), 0, checks.MAX_SEED)
-        programs = [read_program(table, folder) for table in _tables(keys.get("program", []))]
-        by_name = {program.name: program for program in programs}
-        if len(by_name) < len(programs):
-            raise InputError("two programs have the same name")
+        by_name: dict[str, AnyMethod] = {}
+        for kind, read in registry.TABLES.items():
+            for method in (read(table, folder) for table in _tables(keys.get(kind, []))):
+                if method.name.strip().lower() in registry.method_names():
+                    raise InputError(f"{kind} name {method.name!r} is a built-in method: change it")
+                if by_name.setdefault(method.name, method) is not method:
+                    raise InputError(f"two {kind}s have the same name")
 
         self._requests: dict[Group, list[Request]] = {}
         for grid in _grids(keys) or [{}]:
@@ -159,11 +161,12 @@ def _grids(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
     for grid in grids:
         if not isinstance(grid, Mapping):
             raise InputError("each grid must be a [[grid]] table of keys")
-        _check_keys(grid, GRID_KEYS)
+        _check_keys(grid, grid_keys())
     return grids
 
 
-def _check_keys(keys: Mapping[str, Any], valid: tuple[str, ...]) -> None:
+def _check_keys(keys: Mapping[str, Any], valid: tuple[str, ...] = ()) -> None:
+    valid = valid or ("name", "seed", *grid_keys(), "grid", *registry.TABLES)
     for key in keys:
         if key not in valid:
             raise unknown("key", str(key), valid)

@@ -1,0 +1,25 @@
+"""The random stream by itself, to check one instruction set against another."""
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memset
+
+from layout cimport BLOCK, Draws, Primitives, Shape, Stream, find_primitives, shape_of
+
+
+def can_run(str instruction_set):
+    return find_primitives(instruction_set.encode()) != NULL
+
+
+def draw(str instruction_set, uint64_t[::1] stream, int size, int values, int scale, int count):
+    """One block's (row, column, value, threshold) for each step, as the walk would draw them."""
+    cdef Draws draws
+    cdef uint32_t row = size + 2
+    cdef Shape shape = shape_of(size, values, 0, scale)
+    cdef const Primitives* primitives = find_primitives(instruction_set.encode())
+    if primitives == NULL or not 0 < count <= BLOCK or stream.nbytes != sizeof(Stream):
+        raise ValueError("no such draw")
+    memset(&draws, 0, sizeof(draws))
+    primitives.draw(<Stream*>&stream[0], &shape, &draws, count)
+    return [
+        (draws.site[k] // row, draws.site[k] % row, draws.value[k] & 0xff, draws.threshold[k])
+        for k in range(count)
+    ]

@@ -1,0 +1,55 @@
+"""The presets hold the paper's settings, and scale down."""
+
+import pytest
+from harness_tools import ROOT
+
+from wlbench import Study
+from wlbench.study.presets import preset_files
+from wlbench.study.studies import Shard, runs_of
+
+ITEMS = ("figure1", "figure2", "figure3", "table1", "supplement")
+
+
+def budgets(preset, **overrides):
+    runs = runs_of(Study.load(preset, **overrides), Shard())
+    return {(str(g.model), str(g.method), replicate): budget for g, replicate, budget in runs}
+
+
+@pytest.mark.parametrize(
+    ("preset", "groups"),
+    [("figure1", 24), ("figure2", 24), ("figure3", 12), ("table1", 4), ("supplement", 72)],
+)
+def test_each_item_has_50_replicates_of_its_groups(preset, groups):
+    assert len(Study.load(preset)) == 50 * groups
+
+
+def test_paper_is_exactly_its_items_with_each_run_once():
+    merged = {}
+    for item in ITEMS:
+        for run, budget in budgets(item).items():
+            merged[run] = merged.get(run, budget) | budget
+    assert budgets("paper") == merged
+    assert len(merged) == 3600
+
+
+def test_the_published_reproduction_is_a_part_of_paper():
+    whole, part = budgets("paper"), budgets(ROOT / "studies/reproduction.toml")
+    assert len(part) == (50 + 8) * (6 * 4 + 2)
+    for run, budget in part.items():
+        assert budget.max_sweeps == whole[run].max_sweeps
+        if "L=80" in run[0]:
+            assert budget.min_sweeps == whole[run].min_sweeps
+
+
+def test_table_one_has_the_papers_snapshots():
+    for (model, _, _), budget in budgets("table1").items():
+        assert (model, budget.snapshots) == ("Ising L=80", (100_000, 150_000, 200_000))
+
+
+@pytest.mark.parametrize("preset", [*ITEMS, "paper", "tuning", "convergence", "bias"])
+def test_a_preset_scales_down(preset):
+    assert preset in preset_files()
+    model = "potts" if preset == "figure2" else "ising"
+    runs = budgets(preset, model=model, size=6, replicates=2)
+    assert {name.split()[0].lower() + name[-4:] for name, _, _ in runs} == {f"{model} L=6"}
+    assert {replicate for _, _, replicate in runs} == {1, 2}

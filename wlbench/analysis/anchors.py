@@ -1,0 +1,55 @@
+"""Turning u, which is ln g up to a constant, into ln of a number of states."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from wlbench.analysis.measures import normalised
+from wlbench.analysis.thermodynamics import UNANCHORED
+from wlbench.model.models import Model
+from wlbench.support.arrays import Flags, Floats, Ints
+
+CUT_OFF = (
+    "A window can cut off states that single-site moves reach only from outside it, which makes "
+    "ln g too low at their levels, above all near its ends."
+)
+
+
+class Unanchored(np.ndarray[Any, np.dtype[np.float64]]):
+    """A ln g that carries the mark by which `thermodynamics` knows to give no S or F."""
+
+    attrs: dict[str, float]
+
+
+def anchored(model: Model, bins: Ints, u: Floats, visited: Flags, *, whole: bool) -> Floats:
+    """ln g at some bins, which are `whole` if they span all of the model's energies.
+
+    A part of the range takes its constant from a known count. Without one it gets a warning.
+    """
+    if whole:
+        return normalised(u, model.log_states)
+    for level, count in known_counts(model).items():
+        if (found := (bins == level) & visited).any():
+            return np.asarray(u - u[found][0] + math.log(count))
+    warnings.warn(
+        f"this ln g covers a part of {model} in which no count is known, so only its differences "
+        "mean anything: it gives no entropy or free energy",
+        stacklevel=3,
+    )
+    marked = normalised(u, model.log_states).view(Unanchored)
+    marked.attrs = {UNANCHORED: float(marked.max())}
+    return marked
+
+
+def known_counts(model: Model) -> dict[int, int]:
+    """The number of states in the first and the last bin, where that needs no counting."""
+    bonds, fields, q = model.hamiltonian.bonds, model.hamiltonian.fields, model.q
+    counts = {}
+    for level, sign in (0, 1), (model.hamiltonian.bins - 1, -1):
+        if (sign * bonds > 0).all():  # all spins are alike, and any field picks their value
+            counts[level] = 1 if fields.any() else q
+        elif (sign * bonds < 0).all() and q == 2:  # a chessboard, if the bin is a level at all
+            counts[level] = 1 if fields.any() else 2
+    return counts

@@ -1,0 +1,42 @@
+"""The temperatures at which heat errors are taken."""
+
+from typing import Any
+
+import numpy as np
+
+from wlbench.analysis.thermodynamics import TEMPERATURES
+from wlbench.model.models import Model
+from wlbench.support import checks
+from wlbench.support.arrays import Floats
+from wlbench.support.errors import InputError
+
+MAX_TEMPERATURES = 10_000
+
+
+def default_temperatures(model: Model) -> Floats:
+    """The paper's 77 in units of the rms coupling, or without couplings of the rms field."""
+    values = np.ones(1) if model.couplings is None else model.couplings
+    if not values.any():
+        values = model.field * (np.ones(1) if model.site_fields is None else model.site_fields)
+    return TEMPERATURES * float(np.sqrt(np.mean(values**2)))
+
+
+def read_temperatures(given: Any) -> Floats:
+    """From "FROM:TO:COUNT", or from a list, which may be text with commas."""
+    if isinstance(given, str) and ":" in given:
+        parts = given.split(":")
+        if len(parts) != 3:
+            raise InputError(f"temperatures must be FROM:TO:COUNT, such as 2:3:51, not {given:.40}")
+        count = checks.whole("the count of temperatures", parts[2], 1, MAX_TEMPERATURES)
+        return np.linspace(_temperature(parts[0]), _temperature(parts[1]), count)
+    values = given.split(",") if isinstance(given, str) else np.array(given, object).ravel()
+    if not 0 < len(values) <= MAX_TEMPERATURES:
+        raise InputError(f"temperatures must hold 1 to {MAX_TEMPERATURES:,} values")
+    return np.array([_temperature(value) for value in values])
+
+
+def _temperature(given: object) -> float:
+    value = checks.positive("a temperature", given, 1e100)
+    if value < 1e-100:
+        raise InputError("a temperature must be at least 1e-100")
+    return value

@@ -1,1 +1,0 @@
-"""The coordinator, which joins the harness to the database."""

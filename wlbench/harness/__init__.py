@@ -1,1 +1,0 @@
-"""Cutting a study's runs into slices, and getting those done."""

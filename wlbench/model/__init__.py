@@ -1,0 +1,1 @@
+"""A lattice, and a Hamiltonian on it."""

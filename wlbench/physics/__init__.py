@@ -1,1 +1,0 @@
-"""Models, their thermodynamics, and the measures of an estimate's error."""

@@ -1,0 +1,104 @@
+"""Scoring another program's estimate, from a file or from arrays."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wlbench import references
+from wlbench.analysis.temperatures import default_temperatures, read_temperatures
+from wlbench.analysis.thermodynamics import TEMPERATURES
+from wlbench.model.models import Model
+from wlbench.readers.array_tables import memory_table
+from wlbench.readers.log_g.hints import Hints
+from wlbench.readers.log_g.reader import interpret, read_estimate
+from wlbench.references import Reference
+from wlbench.references.measures import Measures, measure
+from wlbench.support.arrays import Floats
+from wlbench.support.errors import InputError
+from wlbench.support.progress import Progress, silent
+
+Source = str | os.PathLike[str] | ArrayLike | tuple[ArrayLike, ArrayLike]
+
+
+@dataclass(frozen=True, eq=False)
+class Score(Measures):
+    """The `Measures` of an estimate, and what they were taken from.
+
+    Attributes:
+        reading: how the source was read, in a sentence.
+        reference: what it was scored against. Its `energy` lists the levels.
+        log_g: the estimate at each level, shifted so that its mean error is 0; NaN if missing.
+    """
+
+    reading: str
+    reference: Reference = field(repr=False)
+    log_g: Floats = field(repr=False)
+    _temperatures: Floats = field(repr=False, default_factory=TEMPERATURES.copy)
+
+    @property
+    def residuals(self) -> Floats:
+        """The error in ln g at each level; NaN if the level is missing."""
+        return self.log_g - self.reference.log_g
+
+
+def score(
+    source: Source,
+    model: Model,
+    *,
+    column: int | str | None = None,
+    scale: str | None = None,
+    energy_column: int | str | None = None,
+    energy: str | None = None,
+    lowest_label: float | None = None,
+    bin_width: float | None = None,
+    missing: float | str | None = None,
+    lines: str | None = None,
+    force: bool = False,
+    temperatures: ArrayLike | str | None = None,
+    progress: Progress = silent,
+) -> Score:
+    """The errors of an estimated density of states.
+
+    Args:
+        source: a file's path, an array of ln g, or a pair of arrays `(energies, ln g)`. Arrays
+            are read as a file's columns are.
+        model: the model that it is an estimate for.
+        column, scale, energy_column, energy, lowest_label, bin_width, missing, lines, force:
+            overrides of the reader's guesses, as the flags of `wlbench score`; see `Hints`.
+        temperatures: those of the heat errors, as a list or "FROM:TO:COUNT". By default they are
+            0.4, 0.5, ..., 8.0 times the rms coupling.
+        progress: told how far the reference is, if that has to be computed.
+
+    Raises:
+        InputError: if the source is not clearly an estimate for this model, or the model has no
+            reference. The message names the cause and the override that would help.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, such as Model('ising', 16), not {model!r:.40}")
+    hints = Hints(
+        column, scale, energy_column, energy, lowest_label, bin_width, missing, lines, force
+    )
+    grid = default_temperatures(model) if temperatures is None else read_temperatures(temperatures)
+    # Where the levels are known, a bad file is refused before any wait for the reference.
+    levels = model.energies
+    if levels is None:
+        levels = references.reference(model, progress).energy
+    if isinstance(source, str | os.PathLike):
+        estimate = read_estimate(Path(source), model, levels, hints)
+    elif lines is not None:
+        raise InputError("lines applies only to text files")
+    else:
+        arrays: dict[str, Any] = {"log_g": source}
+        if isinstance(source, tuple) and len(source) == 2:
+            arrays = {"energy": source[0], "log_g": source[1]}
+        estimate = interpret(memory_table(arrays), model, levels, hints)
+
+    reference = references.reference(model, progress)
+    log_g = estimate.log_g - np.nanmean(estimate.log_g - reference.log_g)
+    measures = vars(measure(reference, estimate.log_g, grid))
+    about: dict[str, Any] = {"reading": estimate.reading, "reference": reference, "log_g": log_g}
+    return Score(**measures, **about, _temperatures=grid)

@@ -1,0 +1,28 @@
+"""What an estimate must meet to be kept as its model's reference."""
+
+import numpy as np
+
+from wlbench.model.models import Model
+from wlbench.references import find_reference
+from wlbench.references.exact import has_exact
+from wlbench.support.arrays import Floats
+from wlbench.support.errors import InputError, WlbenchError
+
+
+def check_registrable(model: Model) -> None:
+    if has_exact(model):
+        raise InputError(f"{model} has an exact reference, so an estimate cannot be registered")
+
+
+def check_more_precise(model: Model, log_g_error: Floats) -> None:
+    """A registered reference hides any other."""
+    present = find_reference(model)
+    if present is not None and _rms(present.log_g_error) < _rms(log_g_error):
+        raise WlbenchError(
+            f"not registered: the present reference of {model} has a smaller rms standard error, "
+            f"{_rms(present.log_g_error):.2g} against {_rms(log_g_error):.2g}"
+        )
+
+
+def _rms(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(errors**2)))

@@ -1,0 +1,1 @@
+"""Getting runs done: in slices for a study, or alone."""

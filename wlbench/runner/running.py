@@ -1,0 +1,146 @@
+"""Running a study from start to end."""
+
+import contextlib
+import signal
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wlbench.model.models import Model
+from wlbench.references import Reference, find_reference
+from wlbench.runner.cluster import ClusterExecutor
+from wlbench.runner.coordinator import Coordinator
+from wlbench.runner.executors import Executor, LocalPool
+from wlbench.runner.stopping import Stop, StoppedError
+from wlbench.samplers.streams import instruction_set
+from wlbench.store.connections import Ledger, writing
+from wlbench.store.records import Terms
+from wlbench.store.registry import register, stored_groups
+from wlbench.store.rescoring import adopt, is_moved, temperatures_of
+from wlbench.study.studies import Group, Shard, Study, groups_of
+from wlbench.support import checks
+from wlbench.support.errors import InputError
+from wlbench.support.machine import job_count, memory_size
+from wlbench.support.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+CHECKPOINT_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class StudyResult:
+    """How a call to `run_study` ended: the runs that failed, and those that it did not finish."""
+
+    study: str
+    failed: int
+    unfinished: int
+
+
+def run_study(
+    study: Study | str | PathLike[str],
+    db: str | PathLike[str] = "wlbench.db",
+    *,
+    jobs: int | None = None,
+    client: "Client | None" = None,
+    shard: str | None = None,
+    max_time: float | str | None = None,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    allow_commands: bool = False,
+    progress: Progress = silent,
+) -> StudyResult:
+    """Do whatever a study still lacks in a database. Runs that failed are tried again.
+
+    Ctrl-C and SIGTERM take effect once every run has its checkpoint.
+
+    Args:
+        study: a `Study`, a preset's name or a TOML file.
+        db: the database, which is made if it does not exist.
+        jobs: the number of worker processes; by default one for each usable core.
+        client: a Dask client to use in place of local processes.
+        shard: a share of the study, such as "3/16".
+        max_time: return within this time, in seconds or like "2h".
+        checkpoint_seconds: the longest that a run works between checkpoints.
+        allow_commands: let the study run the outside programs that it names.
+        progress: called with a task's name, the work done and all the work.
+    """
+    stop = Stop(None if max_time is None else checks.duration("max-time", max_time))
+    study = study if isinstance(study, Study) else Study.load(study)
+    share = Shard.parse(shard)
+    seconds = checks.duration("checkpoint-seconds", checkpoint_seconds)
+    if client is not None and jobs is not None:
+        raise InputError("jobs counts local processes, so it does not go with a Dask cluster")
+    workers = job_count(jobs)
+    for group in groups_of(study):
+        sampler = group.method._sampler
+        if (command := sampler.command(group.method)) and not allow_commands:
+            raise InputError(f"the study runs {command}: pass --allow-commands if you trust it")
+        needed = sampler.memory_bytes(group.model, group.method)
+        if client is None and needed > memory_size():
+            raise InputError(
+                f"a run of {group.method} on {group.model} needs about {needed / 1e9:.1f} GB of "
+                f"memory, and this machine has {memory_size() / 1e9:.1f}: make it smaller"
+            )
+    instruction_set()
+    result = StudyResult(study.name, 0, len(study))
+    with contextlib.suppress(StoppedError):
+        executor = LocalPool(workers) if client is None else ClusterExecutor(client, stop.check)
+        with contextlib.closing(executor):
+            result = _run(study, Path(db), share, executor, stop, seconds, progress)
+    if stop.signal is not None:
+        signal.raise_signal(stop.signal)
+    return result
+
+
+def _run(
+    study: Study,
+    path: Path,
+    shard: Shard,
+    executor: Executor,
+    stop: Stop,
+    seconds: float,
+    progress: Progress,
+) -> StudyResult:
+    def stoppable(task: str, done: float, total: float) -> None:
+        stop.check()
+        progress(task, done, total)
+
+    unfinished, coordinator = len(study), None
+    with writing(path, stop.check) as ledger, contextlib.suppress(StoppedError):
+        runs = ledger.transact(register, study, shard, stop.check)
+        unfinished = sum(map(len, runs.values()))
+        terms = _terms(study, list(runs), ledger, stoppable)
+        if runs:
+            coordinator = Coordinator(study, runs, terms, ledger, progress)
+            with stop.catching_signals():  # until here, there is nothing to save
+                coordinator.run(executor, stop, seconds)
+    if coordinator is None:
+        return StudyResult(study.name, 0, unfinished)
+    return StudyResult(study.name, coordinator.failed, coordinator.unfinished)
+
+
+def _terms(
+    study: Study, busy: list[Group], ledger: Ledger, progress: Progress
+) -> dict[Group, Terms]:
+    """Those of the groups with work to do, once what is stored has been scored by the same."""
+    stored = ledger.transact(stored_groups, study.name)
+    rows = {group: stored[group.model.key, group.method.key] for group in groups_of(study)}
+    moved = [
+        group for group, row in rows.items() if row.temperatures and is_moved(row, group.model)
+    ]
+    references: dict[Model, Reference | None] = {}
+    for model in dict.fromkeys(group.model for group in busy + moved):
+        references[model] = find_reference(model, progress)
+        ledger.transact(adopt, model, references[model], progress)
+    return {
+        group: Terms(
+            study.seed,
+            references[group.model],
+            temperatures_of(rows[group], group.model),
+            rows[group].stream_version,
+            rows[group].files,
+        )
+        for group in busy
+    }

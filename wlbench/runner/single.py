@@ -1,0 +1,82 @@
+"""One run in this process, without a database."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+from wlbench.analysis.anchors import CUT_OFF, anchored
+from wlbench.analysis.temperatures import default_temperatures
+from wlbench.model.models import Model
+from wlbench.references.exact import quick_levels
+from wlbench.runner.slices import walk_slice
+from wlbench.samplers.methods import Method, stream_version
+from wlbench.samplers.records import Estimate
+from wlbench.samplers.windows import spans_all, window_bins
+from wlbench.store.records import Run, Slice, Terms
+from wlbench.study.budget import Budget
+from wlbench.study.studies import DEFAULT_SEED, Group
+from wlbench.support import checks
+from wlbench.support.arrays import Flags, Floats
+from wlbench.support.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class RunResult:
+    """A run's estimate, with one entry for each level that it knows of.
+
+    Attributes:
+        energy: the levels' energies, ascending.
+        log_g: ln g, scaled so that the levels hold all of the model's states. In a window it is
+            scaled to the ground state's known count. Without one, only differences mean anything.
+        visited: whether the walk ever reached the level. If not, its `log_g` is far off.
+        sweeps: the sweeps done, which are fewer than asked if a final η stopped the run.
+        eta: the last learning rate.
+        cpu_seconds: the CPU time of the walk.
+        first_equilibration_sweeps: None if the run is censored.
+    """
+
+    energy: Floats
+    log_g: Floats
+    visited: Flags
+    sweeps: int
+    eta: float
+    cpu_seconds: float
+    first_equilibration_sweeps: int | None
+
+
+def simulate(
+    model: Model, method: Method | str, sweeps: int, *, seed: int = DEFAULT_SEED, replicate: int = 1
+) -> RunResult:
+    """Run one method on one model. It gives what that replicate gives in a study with that seed."""
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, such as Model('ising', 16), not {model!r}")
+    method = method if isinstance(method, Method) else Method(method)
+    sweeps = checks.whole("sweeps", sweeps, 1, checks.MAX_SWEEPS)
+    seed = checks.whole("seed", seed, 0, checks.MAX_SEED)
+    replicate = checks.whole("replicate", replicate, 1, checks.MAX_RUNS)
+    return walk_alone(model, method, sweeps, seed, replicate, stream_version(model, method))
+
+
+def walk_alone(
+    model: Model, method: Method, sweeps: int, seed: int, replicate: int, version: int
+) -> RunResult:
+    method._sampler.check(model, method, lambda: quick_levels(model))
+    run = Run(0, replicate, Budget(sweeps, sweeps, log_spaced=False))
+    terms = Terms(seed, None, default_temperatures(model), version)
+    (outcome,) = walk_slice(Slice(Group(model, method), terms, [run], math.inf), bool)
+    (snapshot,), tally = outcome.snapshots, outcome.run.tally
+    estimate, whole = Estimate.from_bytes(snapshot["data"]), spans_all(model, method)
+    if not whole:
+        warnings.warn(CUT_OFF, stacklevel=3)
+    if not tally.censored and (levels := quick_levels(model)) is not None:
+        low, high = window_bins(model, method)
+        tally.censored = estimate.bins.size < ((low <= levels) & (levels <= high)).sum()
+    return RunResult(
+        model.hamiltonian.energy_of(estimate.bins),
+        anchored(model, estimate.bins, estimate.u, estimate.visited, whole=whole),
+        estimate.visited,
+        tally.sweeps,
+        snapshot["eta"],
+        tally.cpu_seconds,
+        None if tally.censored else tally.all_seen_sweeps,
+    )

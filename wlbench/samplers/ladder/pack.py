@@ -1,0 +1,183 @@
+"""A pack: 32 independent walkers on a ladder, which count moves for the transition matrix.
+
+It begins with a scan, which drives the walkers through all energies for a first estimate. Then
+come stages, each as long as all before it, with weights from the counts so far.
+"""
+
+import functools
+import importlib
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wlbench.samplers import streams
+from wlbench.samplers.ladder import _pack
+from wlbench.samplers.ladder.ladders import MAX_SPAN, Ladder, acceptance
+from wlbench.samplers.transition_matrix import Fit
+from wlbench.support.arrays import Ints
+from wlbench.support.packing import Arrays
+
+WALKERS = _pack.WALKERS
+_SCAN_SWEEPS = 16  # for each window
+_EVEN = 0.2  # A stage is even if each window had this much of its share.
+_GAIN = 20.0  # what an uneven stage lets the next one add to the mean height
+
+
+class Pack:
+    """All of its state is in `arrays` and `sweeps`, which counts the sweeps of one walker.
+
+    Counts are kept apart for `groups` of walkers, in two tables: `recent` for this stage, and
+    `older`. Stages are forgotten until one has a crossing of the ladder for every two walkers.
+    """
+
+    def __init__(
+        self, ladder: Ladder, start: str | None, seed: np.random.SeedSequence, groups: int = 1
+    ) -> None:
+        model, self.ladder, self.sweeps = ladder.model, ladder, 0
+        spins = _aligned_zeros(model.sites * WALKERS).reshape(model.size, model.size, WALKERS)
+        if start == "random":
+            spins[:] = streams.random_spins(streams.child(seed, 1), model.q, spins.shape)
+        if ladder.mirrored:  # Flipping every other spin turns E into -E.
+            above = cells_of(ladder, spins) > ladder.last
+            spins[..., above] ^= (np.indices(spins.shape[:2]).sum(axis=0) % 2 == 1)[..., None]
+        table = (groups, ladder.last + 1, 2 * ladder.reach + 1)
+        self.arrays: Arrays = {
+            "spins": spins,
+            "parked": spins.copy(),
+            "stream": streams.new_stream(streams.child(seed, 0)),
+            "cell": cells_of(ladder, spins),
+            "steered": np.full(WALKERS, 0.0 if start == "random" else ladder.first_slope),
+            **{name: np.zeros(WALKERS, np.int64) for name in ("window", "last_end", "last_touch")},
+            "passages": np.zeros(1, np.int64),
+            **{name: np.zeros(table, np.int64) for name in ("recent", "older")},
+            "crossings": np.zeros(2, np.int64),  # while `recent` was counted, and `older`
+            "guess": ladder.first_guess(),
+            "visits": np.zeros(ladder.windows, np.int64),
+            **{name: np.zeros(ladder.windows) for name in ("slope", "height", "share", "gain")},
+        }
+        importlib.import_module("scipy.sparse.csgraph")  # now, or it would count as walking time
+        self._route = _route(ladder, start)
+        self._census_sweeps = 2
+        moves = moves_by_kind(model.q, ladder.stride)
+        far = ladder.top // 2 if ladder.mirrored else ladder.top
+        self._kernel = _pack.Kernel(model.q, streams.instruction_set(), moves, far, self.arrays)
+
+    @property
+    def scan_sweeps(self) -> int:
+        return self._route.size
+
+    @property
+    def stage_end(self) -> int:
+        """The sweep at which `retune` is next due."""
+        return self.scan_sweeps << (self.sweeps // self.scan_sweeps).bit_length()
+
+    def advance(self, sweeps: int) -> None:
+        """Walk on, no further than `stage_end`."""
+        own, end = self.arrays, self.sweeps + sweeps
+        if self.sweeps < self.scan_sweeps:
+            for sweep in range(self.sweeps, end):
+                self._scan(sweep)
+        else:
+            ladder = (
+                self.ladder.knots,
+                acceptance(own["slope"], self.ladder.model.q),
+                own["slope"],
+                own["gain"],
+            )
+            self._kernel.walk(self.sweeps, end, self._census_sweeps, *ladder)
+        self.sweeps = end
+
+    def _scan(self, sweep: int) -> None:
+        """Steer each walker's temperature so that it follows a moving target."""
+        own, ladder, target = self.arrays, self.ladder, self._route[sweep]
+        cell, lead = own["cell"], own["cell"] - target
+        correction = lead / (2 * max(4, min(target, ladder.top - target)) + 4 * np.abs(lead))
+        own["steered"] += correction / 5
+        low, high = (
+            np.maximum(cell - MAX_SPAN // 2, 0),
+            np.minimum(cell + MAX_SPAN // 2, ladder.last),
+        )
+        self._kernel.drive(
+            sweep, low, high, acceptance(own["steered"] + correction, ladder.model.q)
+        )
+        # Each walker will go on from another point of the last pass, so that they start apart.
+        walker, rest = divmod(self.scan_sweeps - 1 - sweep, self._parking_sweeps)
+        if walker < WALKERS and not rest:
+            own["parked"][..., walker] = own["spins"][..., walker]
+        if sweep + 1 == self.scan_sweeps:
+            own["spins"][:] = own["parked"]
+            own["parked"][:] = 0
+            own["cell"][:] = cells_of(self.ladder, own["spins"])
+            own["window"][:] = self.ladder.window_of(own["cell"])
+
+    @property
+    def _parking_sweeps(self) -> int:
+        return _SCAN_SWEEPS * (self.ladder.windows + 2) // WALKERS
+
+
+def counts_of(packs: Sequence[Pack]) -> Iterator[Ints]:
+    """The table of each group of each pack."""
+    for pack in packs:
+        yield from map(np.add, pack.arrays["recent"], pack.arrays["older"])
+
+
+def fit_of(packs: Sequence[Pack]) -> Fit:
+    counts = functools.reduce(np.add, counts_of(packs))
+    return Fit(counts, packs[0].ladder.cells, packs[0].arrays["guess"])
+
+
+def retune(packs: Sequence[Pack]) -> None:
+    """End a stage of packs that walk together: pool their counts, and give all the same weights.
+
+    The weights then stand still, which makes the counts unbiased. Only after an uneven stage do
+    they also grow where walkers linger, as in WL, which frees walkers from a poor estimate.
+    """
+    keep = int(sum(pack.arrays["crossings"][1] for pack in packs) >= WALKERS // 2 * len(packs))
+    for own in (pack.arrays for pack in packs):
+        own["older"][:], own["recent"][:] = keep * own["older"] + own["recent"], 0
+        own["crossings"][:] = 0, keep * own["crossings"][1] + own["crossings"][0]
+    first, guess = packs[0], fit_of(packs).log_g
+    weights = first.ladder.weights(guess)
+    visits = sum(pack.arrays["visits"] for pack in packs)
+    even = np.all(visits > _EVEN * np.sum(visits) * first.arrays["share"])
+    gain = 0.0 if even else _GAIN / (WALKERS * first.sweeps * weights.share)
+    for pack in packs:
+        for name, values in {**vars(weights), "guess": guess, "gain": gain, "visits": 0}.items():
+            pack.arrays[name][:] = values
+
+
+def cells_of(ladder: Ladder, spins: NDArray[np.int8]) -> Ints:
+    unlike = sum((spins != np.roll(spins, 1, axis)).sum(axis=(0, 1)) for axis in (0, 1))
+    return np.asarray(unlike, np.int64) // ladder.stride
+
+
+def moves_by_kind(q: int, stride: int) -> Ints:
+    """For each kind of site (see pyx/pack.h), its moves that change the cell by each amount."""
+    reach = 4 // stride
+    moves = np.zeros((35, 2 * reach + 1), np.int64)
+    for around in itertools.combinations_with_replacement(range(min(q, 5)), 4):
+        pairs = sum(a == b for a, b in itertools.combinations(around, 2))
+        changes = [(around.count(0) - around.count(value)) // stride for value in range(q)]
+        moves[5 * pairs + around.count(0)] = np.bincount(
+            np.add(changes, reach), None, 2 * reach + 1
+        )
+    moves[:, reach] = 0
+    return moves
+
+
+def _route(ladder: Ladder, start: str | None) -> Ints:
+    """The scan's target at each sweep: up from the ground state, or from random up, then down."""
+    places = np.arange(_SCAN_SWEEPS * (ladder.windows + 2)) / _SCAN_SWEEPS
+    up = np.interp(places, np.arange(ladder.knots.size), ladder.knots).astype(np.int64)
+    if start != "random":
+        return up
+    model = ladder.model
+    return np.append(up[up * ladder.stride >= 2 * model.sites * (1 - 1 / model.q)], up[::-1])
+
+
+def _aligned_zeros(size: int) -> NDArray[np.int8]:
+    """No site's bytes straddle two cache lines."""
+    room = np.zeros(size + WALKERS, np.int8)
+    return room[-room.ctypes.data % WALKERS :][:size]

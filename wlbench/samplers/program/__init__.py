@@ -1,0 +1,11 @@
+"""An outside program as a method. It is started afresh for each snapshot."""
+
+from pathlib import Path
+
+from wlbench.samplers.protocol import AnyMethod
+
+
+def read(keys: object, folder: Path) -> AnyMethod:
+    from wlbench.samplers.program.programs import read_program
+
+    return read_program(keys, folder)

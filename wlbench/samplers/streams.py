@@ -1,0 +1,65 @@
+"""Random streams, and the instruction set that draws them."""
+
+import functools
+import hashlib
+import os
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wlbench.model.models import Model
+from wlbench.samplers import _streams
+from wlbench.samplers.protocol import AnyMethod
+from wlbench.support.errors import InputError, WlbenchError, choose
+
+INSTRUCTION_SETS = ("avx512", "avx2", "portable")
+BANK = 8
+STREAM_WORDS = 4 * (2 * BANK + 1)
+
+
+def run_seed(seed: int, model: Model, method: AnyMethod, replicate: int) -> np.random.SeedSequence:
+    """A run's own seed. Nothing else about its study enters it."""
+    digest = hashlib.sha256(f"{model.key} {method.key}".encode()).digest()
+    return np.random.SeedSequence(
+        seed, spawn_key=(*np.frombuffer(digest, "<u4").tolist(), replicate)
+    )
+
+
+def child(seed: np.random.SeedSequence, number: int) -> np.random.SeedSequence:
+    """What `spawn` would give, without changing `seed`."""
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
+
+
+def new_stream(seed: np.random.SeedSequence) -> NDArray[np.uint64]:
+    """The states of a bank of generators for moves, a bank for thresholds, and a spare one."""
+    states = np.array(
+        [np.random.SFC64(child(seed, k)).state["state"]["state"] for k in range(2 * BANK + 1)]
+    )
+    return np.concatenate([states[:BANK].T, states[BANK:-1].T, states[-1]], axis=None)
+
+
+def random_spins(seed: np.random.SeedSequence, q: int, shape: tuple[int, ...]) -> NDArray[np.uint8]:
+    """Uniform spins, from raw bits: only those are the same in every release of NumPy."""
+    return (np.random.SFC64(seed).random_raw(shape) % np.uint64(q)).astype(np.uint8)
+
+
+def instruction_set() -> str:
+    """The one that WLBENCH_ISA names, or else the fastest that this machine can run."""
+    usable = [name for name in INSTRUCTION_SETS if _streams.can_run(name)]
+    name = choose("WLBENCH_ISA", os.environ.get("WLBENCH_ISA") or usable[0], INSTRUCTION_SETS)
+    if name not in usable:
+        raise InputError(f"WLBENCH_ISA={name}, but this machine can only run {', '.join(usable)}")
+    _check_against_portable(name)
+    return name
+
+
+@functools.cache
+def _check_against_portable(name: str) -> None:
+    """A compiler that rounds one path differently would otherwise change results in silence."""
+
+    def blocks(path: str) -> list[list[tuple[int, int, int, int]]]:
+        stream = new_stream(np.random.SeedSequence(0))
+        return [_streams.draw(path, stream, 1000, 63, 40, count) for count in (128, 128, 128, 25)]
+
+    if blocks(name) != blocks("portable"):
+        raise WlbenchError(f"this build's {name} code is faulty: set WLBENCH_ISA=portable")

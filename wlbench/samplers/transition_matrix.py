@@ -1,0 +1,65 @@
+"""The transition-matrix estimator: ln g from counts of the moves that each level's states have.
+
+A table of counts has a row for each cell and 2 · reach + 1 columns. Column reach + d sums, over
+the states met at that cell, their single-site moves that would change the cell by d. The middle
+column counts those states. Each move has its reverse, so g(n) ⟨N(n, d)⟩ = g(n + d) ⟨N(n + d, -d)⟩.
+"""
+
+import numpy as np
+
+from wlbench.support.arrays import Floats, Ints
+
+_BRIDGE_WEIGHT = 1.0
+
+
+class Fit:
+    """The weighted least-squares solution of all those equations, with ln g = 0 at the first level.
+
+    Where the counts leave neighbouring levels unlinked, they keep their difference in `guess`.
+    """
+
+    def __init__(self, counts: Ints, cells: Ints, guess: Floats) -> None:
+        from scipy import sparse  # Most runs never need SciPy, and it is slow to import.
+        from scipy.sparse.csgraph import connected_components
+        from scipy.sparse.linalg import splu
+
+        self._counts, self._reach = counts, counts.shape[1] // 2
+        low, step = np.nonzero(counts[:, self._reach + 1 :])
+        step += 1
+        both = low + step < len(counts)
+        both[both] = counts[(low + step)[both], self._reach - step[both]] > 0
+        low, step = low[both], step[both]
+        self._sides = (low, self._reach + step), (low + step, self._reach - step)
+        up, down = (counts[side] for side in self._sides)
+        rise = np.log(up / counts[low, self._reach] / (down / counts[low + step, self._reach]))
+        start, end = np.searchsorted(cells, low), np.searchsorted(cells, low + step)
+
+        links = sparse.coo_array((np.ones(low.size), (start, end)), shape=(cells.size,) * 2)
+        parts, part = connected_components(links, directed=False)
+        self.linked = bool(parts == 1)
+        gaps = np.flatnonzero(np.diff(part))
+        start, end = np.append(start, gaps), np.append(end, gaps + 1)
+        rise = np.append(rise, np.diff(guess)[gaps])
+        weight = np.append(1 / (1 / up + 1 / down), np.full(gaps.size, _BRIDGE_WEIGHT))
+
+        self.log_g: Floats = np.zeros(cells.size)
+        if cells.size < 2:
+            return
+        ends = np.tile(np.arange(rise.size), 2), np.append(end, start)
+        difference = sparse.csc_array((np.repeat([1.0, -1.0], rise.size), ends))[:, 1:]
+        self._weighted = difference.T @ sparse.diags_array(weight)
+        self._solver = splu(sparse.csc_array(self._weighted @ difference), permc_spec="NATURAL")
+        for _ in range(3):  # A long chain is ill-conditioned, so solve again for what is left.
+            self.log_g += self._solve(rise - (self.log_g[end] - self.log_g[start]))
+
+    def influence(self, share: Ints) -> Floats:
+        """How far a share of the counts moves ln g, to first order. All shares add up to 0."""
+        up, down = (
+            share[cell, column] / self._counts[cell, column]
+            - share[cell, self._reach] / self._counts[cell, self._reach]
+            for cell, column in self._sides
+        )
+        return self._solve(np.pad(up - down, (0, self._weighted.shape[1] - up.size)))
+
+    def _solve(self, rise: Floats) -> Floats:
+        return np.append(0.0, self._solver.solve(self._weighted @ rise))

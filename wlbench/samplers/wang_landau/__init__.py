@@ -1,0 +1,139 @@
+"""The Wang-Landau family: an update rule with a schedule, and SAD, which sets its own rate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from wlbench.samplers.protocol import Lanes, Parameter, Sampler, Setting
+from wlbench.samplers.wang_landau import rules
+from wlbench.samplers.wang_landau.parameters import MAX_DECAY, PARAMETERS
+from wlbench.samplers.wang_landau.rules import HANDOVER_SUFFIX, LEVELS_OFF, RULES, SCHEDULES, Rule
+from wlbench.support.errors import InputError, choose
+
+if TYPE_CHECKING:
+    from wlbench.model.models import Model
+    from wlbench.samplers.methods import Method
+    from wlbench.support.arrays import Ints
+
+_ALWAYS = ("eta0", "schedule", "walkers", "separation", "window", "start", "windows", "estimator")
+
+
+def rule_of(name: str) -> tuple[str, Rule]:
+    """The rule that a method begins with, and its name. WL stands in for a method without one."""
+    own = name.removesuffix(HANDOVER_SUFFIX)
+    if own == rules.SAD:
+        return own, rules.SAD_RULE
+    return (own, RULES[own]) if own in RULES else ("wl", RULES["wl"])
+
+
+class WangLandau(Sampler):
+    names, parameters = rules.RULE_NAMES, PARAMETERS
+
+    def lanes(self, setting: Setting, count: int) -> Lanes:
+        from wlbench.samplers.wang_landau.composite import Composite
+        from wlbench.samplers.wang_landau.engine import Engine
+
+        model, method = setting.model, setting.method
+        if setting.version == 1 and method.schedule == "samc" and method.handover:
+            method = replace(method, handover=1)
+        if (method.windows, method.estimator) == (1, "u"):
+            return Engine(model, method, count)
+        return Composite(model, method, count, setting.version)
+
+    def describe(self) -> Iterator[dict[str, Any]]:
+        for name, rule in RULES.items():
+            warning = f" {LEVELS_OFF.format(name=name)}" * rule.levels_off
+            row = {"name": name, "parameters": " ".join(["eta0", *rule.parameters])}
+            row |= {"description": f"{rule.update}.{warning}", "source": rule.source}
+            yield {**row, "eta0": rule.eta0, "levels_off": rule.levels_off}
+            if name != "wl":
+                row = {
+                    "name": name + HANDOVER_SUFFIX,
+                    "parameters": f"{row['parameters']} handover",
+                }
+                row |= {
+                    "description": f"{name} through the transient, then WL.",
+                    "source": "wlbench",
+                }
+                yield {**row, "eta0": rule.eta0}
+        for name, schedule in SCHEDULES.items():
+            about = {**vars(schedule), "parameters": " ".join(schedule.parameters)}
+            yield {"name": name, "kind": "schedule", "levels_off": None, **about}
+
+    def takes(self, name: str, given: Mapping[str, Any]) -> set[str]:
+        own = *rule_of(name)[1].parameters, *SCHEDULES[_schedule(name, given)].parameters
+        return {*_ALWAYS, *own, *["handover"] * (name not in RULES)}
+
+    def settle(self, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        schedule = _schedule(name, given)
+        if others := [key for key in given if key not in self.takes(name, given)]:
+            raise InputError(f"{others[0]} does not apply to {name}, {schedule} schedule")
+        defaults = {"eta0": rule_of(name)[1].eta0, "schedule": schedule}
+        defaults |= {"final_eta": 1e-8} if schedule == "flat" else {}
+        values = super().settle(name, {**defaults, **given})
+        if (final := values.get("final_eta")) and final >= values["eta0"]:
+            raise InputError(f"final_eta = {final:g} must be below eta0 = {values['eta0']:g}")
+        most = MAX_DECAY * math.sqrt(values.get("gamma", math.inf))
+        if values.get("beta", -1) >= most:
+            raise InputError(
+                f"{name} needs beta < √gamma = {most:.4g}, not {values['beta']:g}: "
+                "otherwise a level's steps never die away"
+            )
+        return values
+
+    def check(self, model: Model, method: Method, levels: Callable[[], Ints | None]) -> None:
+        from wlbench.samplers.wang_landau.plan import check_fit
+
+        check_fit(model, method, levels() if method.window or method.windows != 1 else None)
+
+    def memory_bytes(self, model: Model, method: Method) -> int:
+        from wlbench.samplers.wang_landau.plan import memory_bytes
+
+        return memory_bytes(model, method)
+
+    def seconds_per_step(self, model: Model, method: Method, company: int) -> float:
+        return super().seconds_per_step(model, replace(method, window=None, windows=None), company)
+
+    def changes(self, model: Model, method: Method) -> dict[int, str]:
+        if method.windows != 1 and (not model._levels_known or method.walkers != 1):
+            return {2: "its windows can stay trapped among some of their states"}
+        if method.schedule == "samc" and (method.handover or 1) > 1:
+            return {2: "it hands over at the first equilibration, whatever `handover` is"}
+        return {}
+
+    def caveat(self, method: Method) -> str | None:
+        return LEVELS_OFF.format(name=method.name) if method.levels_off else None
+
+
+class WithoutSchedule(Sampler):
+    """Released methods that have no schedule, and yet take and show the default one."""
+
+    def settle(self, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+        rest = {key: value for key, value in given.items() if (key, value) != ("schedule", "paper")}
+        return super().settle(name, rest) | {"schedule": "paper"}
+
+
+class Sad(WithoutSchedule):
+    names = (rules.SAD,)
+    parameters: ClassVar[Mapping[str, Parameter]] = {k: PARAMETERS[k] for k in ("t_min", "start")}
+
+    def lanes(self, setting: Setting, count: int) -> Lanes:
+        from wlbench.samplers.wang_landau.engine import Engine
+
+        return Engine(setting.model, setting.method, count)
+
+    def describe(self) -> Iterator[dict[str, Any]]:
+        about = {"description": f"{rules.SAD_RULE.update}.", "source": rules.SAD_RULE.source}
+        return (row | about for row in super().describe())
+
+
+def _schedule(name: str, given: Mapping[str, Any]) -> str:
+    only = RULES[name].schedule if name in RULES else None
+    asked = given.get("schedule")
+    chosen = choose("schedule", (only or "paper") if asked is None else asked, SCHEDULES)
+    if only and chosen != only:
+        raise InputError(f"{name} shrinks its own steps, so it goes with the {only} schedule only")
+    return chosen

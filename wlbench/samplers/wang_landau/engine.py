@@ -1,0 +1,243 @@
+"""The kernel's arrays, and the conversions between them and a walk's plain state."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wlbench.model.models import Model
+from wlbench.samplers import streams
+from wlbench.samplers.methods import Method
+from wlbench.samplers.protocol import Lanes
+from wlbench.samplers.records import Estimate, State, Status
+from wlbench.samplers.wang_landau import _walk, plan, sad
+from wlbench.samplers.windows import known_levels, window_bins
+from wlbench.support.arrays import Ints
+from wlbench.support.errors import InputError, WlbenchError
+from wlbench.support.packing import Arrays, DamagedError
+
+_LEVEL, _SEEN, _WALL = (_walk.FLAGS[name] for name in ("level", "seen", "wall"))
+_OF_INTEREST = _walk.FLAGS["of_interest"]
+_PER_LEVEL = ("settled", "flags", "tail", "first", "second", "visits")
+_LEAD_IN_STEPS = 2 * 10**9
+
+
+@dataclass(frozen=True)
+class Counters:
+    """A walk's scalars. `Counters` in pyx/layout.pxd says what each means."""
+
+    eta: float
+    sweeps: int = 0
+    scale: int = 0
+    falling: bool = False
+    handed_over: bool = False
+    finished: bool = False
+    covers: int = 0
+    halvings: int = 0
+    halved_eta: float = 0.0
+    all_seen_at: int = 0
+    covered_at: int = 0
+    crossings: int = 0
+
+
+class Engine(Lanes):
+    """Independent walks of one model and method, each in its own lane."""
+
+    width = _walk.MAX_WIDTH
+
+    def __init__(self, model: Model, method: Method, lanes: int = 1) -> None:
+        self.model, self.method, self.timed_start = model, method, method.window is not None
+        self.instruction_set = streams.instruction_set()
+        self._plan = plan.kernel_plan(model, method)
+        self._stride = plan.bins_per_cell(model)
+        self._window = window_bins(model, method)
+        self._lattices = (self._plan["walkers"], model.size, model.size)
+        pages = model.hamiltonian.bins // self._stride // _walk.PAGE_CELLS + 1
+        self._cells = pages * _walk.PAGE_CELLS
+
+        def rows(length: int, kind: type) -> NDArray[Any]:
+            # Untouched pages of zeros take no memory, so a rule pays only for what it uses.
+            return np.zeros((lanes, length), kind)
+
+        walkers, side = self._plan["walkers"], model.size + 2
+        self._arrays: Arrays = {
+            "spins": np.zeros((lanes, walkers, side, side), np.int8),
+            "sites": plan.site_table(model),
+            **{name: rows(self._cells, np.int64) for name in ("settled", "mark", "visits")},
+            **{name: rows(self._cells, np.float64) for name in ("tail", "first", "second")},
+            "crowd": rows(self._cells, np.int32),
+            "flags": rows(self._cells, np.uint8),
+            "is_live": rows(pages, np.uint8),
+            "live_pages": rows(pages, np.int32),
+            "at": rows(walkers, np.int64),
+            "last_end": rows(walkers, np.int8),
+            "stream": rows(streams.STREAM_WORDS, np.uint64),
+        }
+        self._kernel = _walk.Kernel(self._plan, self.instruction_set, self._arrays)
+
+    def first_state(self, seed: np.random.SeedSequence) -> State:
+        """The state in which a walk with this seed begins."""
+        default = "random" if self.model.name == "ising" else "ground"
+        if (self.method.start or default) == "random":
+            spins = streams.random_spins(streams.child(seed, 1), self.model.q, self._lattices)
+        else:
+            spins = np.zeros(self._lattices, np.uint8)
+        for walker, lattice in enumerate(spins):
+            if not self._window[0] <= self.model.hamiltonian.bin_of(lattice) <= self._window[1]:
+                spins[walker] = self._lead_in(lattice, streams.child(seed, 2 + walker))
+
+        bins = known_levels(self.model, self.method)
+        if bins is None:
+            bins = np.unique(self._bins_of(spins))
+        counters = Counters(self._plan["eta0"], falling=self.method.schedule == "samc")
+        if not self.model._levels_known:
+            counters = replace(counters, all_seen_at=1)
+        arrays: Arrays = {
+            "spins": spins,
+            "stream": streams.new_stream(streams.child(seed, 0)),
+            "last_end": np.zeros(len(spins), np.int8),
+            "bins": bins,
+            "flags": np.full(bins.size, _LEVEL, np.uint8),
+        }
+        return State(vars(counters), arrays)
+
+    def load(self, lane: int, state: State) -> None:
+        """Put a walk in a lane. Raises `DamagedError` if the state does not fit."""
+        given, own = state.arrays, self._arrays
+        try:
+            counters = Counters(**state.scalars)
+            spins, bins = given["spins"].reshape(self._lattices), given["bins"]
+            at = self._bins_of(spins)
+            low, high = self._window
+            inside = low <= bins.min() and bins.max() <= high
+            # An exchange can leave a walker at a level that its next step discovers.
+            placed = np.isin(at, bins) if self.model._levels_known else (low <= at) & (at <= high)
+            if spins.max() >= self.model.q or not inside or not placed.all():
+                raise ValueError("the spins do not fit the levels")
+            for name in _PER_LEVEL:
+                if own[name][lane].any():
+                    own[name][lane] = 0
+                if name in given:
+                    own[name][lane, bins // self._stride] = given[name]
+            own["stream"][lane], own["last_end"][lane] = given["stream"], given["last_end"]
+        except (KeyError, TypeError, ValueError) as error:
+            raise DamagedError(f"the state does not fit the run: {error}") from None
+        own["flags"][lane, : -(-low // self._stride)] = _WALL
+        own["flags"][lane, high // self._stride + 1 :] = _WALL
+        stored = 2 * spins.astype(np.int8) - 1 if self._stride == 2 else spins
+        own["spins"][lane] = np.pad(stored, [(0, 0), (1, 1), (1, 1)], "wrap")
+        own["at"][lane] = lane * self._cells + at // self._stride
+        self._kernel.load(lane, vars(counters))
+
+    def save(self, lane: int) -> State:
+        """A copy of the walk in a lane. An array that is all 0 is left out."""
+        own, cells = self._arrays, self._level_cells(lane, _LEVEL | _OF_INTEREST)
+        per_level = {name: own[name][lane, cells] for name in _PER_LEVEL}
+        arrays = {
+            "spins": own["spins"][lane, :, 1:-1, 1:-1].clip(min=0).astype(np.uint8),
+            "stream": own["stream"][lane].copy(),
+            "last_end": own["last_end"][lane].copy(),
+            "bins": cells * self._stride,
+            **{name: values for name, values in per_level.items() if values.any()},
+        }
+        return State(vars(self.counters(lane)), arrays)
+
+    def advance(
+        self, lanes: Sequence[int], sweeps: int, trail: NDArray[np.int32] | None = None
+    ) -> int:
+        """Walk up to `width` lanes that are alike in having handed over or not.
+
+        Returns the sweeps done, which are fewer than asked if a lane has something to record.
+        `trail` takes the bin of lane 0 after each step, a row for each sweep.
+        """
+        try:
+            done = self._kernel.advance(list(lanes), sweeps, trail)
+        except OverflowError as error:
+            raise WlbenchError(str(error)) from None
+        if trail is not None:
+            trail[:done] *= self._stride
+        return done
+
+    def counters(self, lane: int) -> Counters:
+        return Counters(**self._kernel.counters(lane))
+
+    def estimate(self, lane: int) -> Estimate:
+        """u as it stands."""
+        own, cells = self._arrays, self._level_cells(lane)
+        whole = own["settled"][lane, cells] - own["tail"][lane, cells].astype(np.int64)
+        u = np.ldexp(whole, -self.counters(lane).scale)
+        if self.method.t_min:
+            inside, visits = (
+                own["flags"][lane, cells] & _OF_INTEREST > 0,
+                own["visits"][lane, cells],
+            )
+            u = sad.beyond_range(u, cells, visits, inside, self._plan["cell_over_t_min"])
+        return Estimate(cells * self._stride, u, own["flags"][lane, cells] & _SEEN > 0)
+
+    def status(self, lane: int) -> Status:
+        c = self.counters(lane)
+        confirmed = c.covered_at >= c.all_seen_at > 0
+        trips = c.crossings / 2 if c.all_seen_at else None
+        rate = c.eta, c.halvings, c.halved_eta
+        return Status(c.sweeps, c.all_seen_at, confirmed, c.finished, c.handed_over, *rate, trips)
+
+    def walker(self, lane: int, index: int = 0) -> tuple[NDArray[np.int8], int]:
+        """A walker's lattice, as the kernel holds it, and its cell."""
+        cell = int(self._arrays["at"][lane, index]) - lane * self._cells
+        return self._arrays["spins"][lane, index], cell
+
+    def place(self, lane: int, lattice: NDArray[np.int8], cell: int, index: int = 0) -> None:
+        """Replace a walker with one from `walker`, at a cell for which `u_at` has a u."""
+        self._arrays["spins"][lane, index] = lattice
+        self._arrays["at"][lane, index] = lane * self._cells + cell
+
+    def u_at(self, lane: int, *cells: int, known_only: bool) -> list[float] | None:
+        """u at some cells, or None unless all are in the window, and if asked known as levels."""
+        own, scale = self._arrays, self._kernel.counters(lane)["scale"]
+        flags = [own["flags"][lane, cell] for cell in cells]
+        if any(flag & _WALL or (known_only and not flag & _LEVEL) for flag in flags):
+            return None
+        wholes = (int(own["settled"][lane, cell]) - int(own["tail"][lane, cell]) for cell in cells)
+        return [math.ldexp(whole, -scale) for whole in wholes]
+
+    def level_bins(self, lane: int) -> Ints:
+        return self._level_cells(lane) * self._stride
+
+    def _level_cells(self, lane: int, flags: int = _LEVEL) -> Ints:
+        self._kernel.update_flags(lane)
+        return np.flatnonzero(self._arrays["flags"][lane] & flags)
+
+    def _bins_of(self, lattices: NDArray[np.uint8]) -> Ints:
+        return np.array([self.model.hamiltonian.bin_of(lattice) for lattice in lattices])
+
+    def _lead_in(self, spins: NDArray[np.uint8], seed: np.random.SeedSequence) -> NDArray[np.uint8]:
+        """Spins inside the window, found by a WL walk for which the window is a deep pit.
+
+        A slope leads to the pit, and WL fills any trap on the way.
+        """
+        model, (low, high) = self.model, self._window
+        guide = Engine(model, Method("wl", schedule="constant", start="ground"))
+        state = guide.first_state(seed)
+        # From all spins alike a uniform model can only heat up, which has no traps to speak of.
+        if not (model._plain_square and high < model.hamiltonian.bin_of(spins)):
+            state.arrays["spins"][0] = spins
+        bins = np.arange(0, model.hamiltonian.bins, self._stride)
+        distance = np.maximum(low - bins, bins - high).clip(min=0)
+        slope = 4 / max(1, np.abs(model.hamiltonian.bonds).max())
+        state.arrays["bins"], state.arrays["flags"] = bins, np.full(bins.size, _LEVEL, np.uint8)
+        state.arrays["settled"] = np.where(distance > 0, 2**20 + slope * distance, 0).astype(int)
+        guide.load(0, state)
+        sweeps = 1
+        while guide.counters(0).sweeps < min(10**6, _LEAD_IN_STEPS // model.sites):
+            guide.advance([0], sweeps)
+            spins = np.asarray(guide.save(0).arrays["spins"][0], np.uint8)
+            if low <= model.hamiltonian.bin_of(spins) <= high:
+                return spins
+            sweeps = min(2 * sweeps, 1 + 10**7 // model.sites)
+        raise InputError(
+            f"no walk from the start reached the window in {guide.counters(0).sweeps:,} sweeps of "
+            f"{model}: it may hold no level, so widen it"
+        )

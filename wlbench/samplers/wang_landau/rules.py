@@ -1,0 +1,147 @@
+"""The table of update rules and schedules. It imports nothing heavy, so that help is quick."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+HANDOVER_SUFFIX = "-wl"
+_PAPER = "Dai and Liu (2020)"
+
+
+@dataclass(frozen=True)
+class Decays:
+    """What each update does to a level that the walker is not at.
+
+    Its moments shrink by the factors `first` and `second`, and its step by `tail`, which is 0 if
+    only a visit adds to u. `largest_step`, in units of η, is a bound that keeps u in range.
+    """
+
+    first: float = 0.0
+    second: float = 0.0
+    tail: float = 0.0
+    largest_step: float = 1.0
+
+
+@dataclass(frozen=True)
+class Rule:
+    """An update rule. `decays` takes β and γ; pyx/rules.pxd says what a visit does."""
+
+    update: str
+    source: str
+    eta0: float
+    parameters: tuple[str, ...]
+    decays: Callable[[float, float], Decays]
+    levels_off: bool = False  # its error stops falling, because its gain per visit varies
+    first_holds_eta: bool = False  # the first moment is a sum of past η, not of past visits
+    schedule: str | None = None  # the only one that it goes with, unless it hands over
+
+
+RULES = {
+    "wl": Rule(
+        "u += η at the walker's level", "Wang and Landau (2001)", 1.0, (), lambda b, g: Decays()
+    ),
+    "awl": Rule(
+        "m = β m + (1-β) 1_n; u += η √m",
+        _PAPER,
+        1.0,
+        ("beta",),
+        lambda beta, gamma: Decays(first=beta, tail=math.sqrt(beta)),
+        levels_off=True,
+    ),
+    "momentum": Rule(
+        "m = β m + η 1_n; u += m",
+        _PAPER,
+        0.1,
+        ("beta",),
+        lambda beta, gamma: Decays(first=beta, tail=beta, largest_step=1 / (1 - beta)),
+        first_holds_eta=True,
+    ),
+    "rmsprop": Rule(
+        "G = γ G + (1-γ) 1_n²; u += η 1_n / √G",
+        _PAPER,
+        1.0,
+        ("gamma",),
+        lambda beta, gamma: Decays(first=gamma, largest_step=(1 - gamma) ** -0.5),
+        levels_off=True,
+    ),
+    "adam": Rule(
+        "m = β m + (1-β) 1_n; G = γ G + (1-γ) 1_n²; u += η m / √G",
+        _PAPER,
+        1.0,
+        ("beta", "gamma"),
+        lambda beta, gamma: Decays(
+            first=beta,
+            second=gamma,
+            tail=beta / math.sqrt(gamma),
+            largest_step=((1 - gamma) * (1 - beta**2 / gamma)) ** -0.5,
+        ),
+        levels_off=True,
+    ),
+    "adagrad": Rule(
+        "G += 1_n²; u += η 1_n / √G",
+        f"named in {_PAPER}",
+        1.0,
+        (),
+        lambda beta, gamma: Decays(first=1.0),
+        schedule="constant",
+    ),
+    "adadelta": Rule(
+        "G = γ G + (1-γ) 1_n²; d = 1_n √(D + δ) / √(G + δ); D = γ D + (1-γ) d²; u += η d",
+        f"named in {_PAPER}",
+        10.0,
+        ("gamma",),
+        # D grows by at most δ a step, and no run is long enough to reach this bound.
+        lambda beta, gamma: Decays(gamma, gamma, largest_step=2**12 * (1 - gamma) ** -0.5),
+        levels_off=True,
+    ),
+}
+
+RULE_NAMES = [*RULES, *(name + HANDOVER_SUFFIX for name in RULES if name != "wl")]
+
+SAD = "sad"
+SAD_RULE = Rule(
+    "u += η at the walker's level, with an η that it sets itself, between the energies of T = "
+    "t_min and T = ∞. It seldom reaches levels beyond those, so judge it by its heat error",
+    "Pommerenck, Simpson, Perlin and Roundy (2019)",
+    1.0,
+    ("t_min", "start"),
+    lambda beta, gamma: Decays(),
+)
+
+LEVELS_OFF = (
+    "Its error levels off instead of falling to 0: a visit adds less to a level where the walker "
+    "lingers, so such levels, above all the ground state, end up too low. {name}-wl cures that."
+)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A way for η to fall. pyx/schedule.pxd carries it out."""
+
+    description: str
+    source: str
+    parameters: tuple[str, ...]
+
+
+SCHEDULES = {
+    "paper": Schedule(
+        "Halve η at each check that finds every level visited; from η ≤ N/t on, η = N/t.",
+        f"Belardinelli and Pereyra (2007), as in {_PAPER}",
+        ("check_sweeps", "final_eta"),
+    ),
+    "flat": Schedule(
+        "Halve η at each check that finds min H ≥ flatness × mean H. Its error saturates.",
+        "Wang and Landau (2001)",
+        ("check_sweeps", "flatness", "final_eta"),
+    ),
+    "samc": Schedule(
+        "η = min(η0, t0/t), which for η0 = 1 is t0 / max(t0, t).",
+        "Liang, Liu and Carroll (2007)",
+        ("check_sweeps", "t0", "final_eta"),
+    ),
+    "constant": Schedule(
+        "η = η0 throughout. Only a rule that shrinks its own steps converges with it.",
+        "-",
+        ("check_sweeps",),
+    ),
+}

@@ -1,0 +1,70 @@
+"""A snapshot's measures, from its stored estimate. Walking and scoring again both use this."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from wlbench.analysis import measures
+from wlbench.analysis.thermodynamics import thermodynamics
+from wlbench.model.models import Model
+from wlbench.references import Reference
+from wlbench.references.measures import measure
+from wlbench.samplers.protocol import AnyMethod
+from wlbench.samplers.records import Estimate
+from wlbench.samplers.windows import spans_all, window_bins
+from wlbench.support.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    model: Model
+    method: AnyMethod
+    reference: Reference | None
+    temperatures: Floats
+
+    @cached_property
+    def true_heat(self) -> Floats:
+        assert self.reference is not None
+        return self._heat(self.reference.energy, self.reference.log_g)
+
+    def score(self, estimate: Estimate) -> dict[str, Any]:
+        """The columns of a snapshot that depend on the reference. A window gives no heat."""
+        model, method, reference = self.model, self.method, self.reference
+        heat: Floats | None = None
+        values: dict[str, float | None] = {}
+        if reference is not None:
+            low, high = window_bins(model, method)
+            inside = (low <= reference.bins) & (reference.bins <= high)
+            bins = reference.bins[inside]
+            # An estimated reference may lack a level that the run has found.
+            estimate = estimate.on(bins if reference.exact else np.union1d(bins, estimate.bins))
+        has_all = not method._sampler.outside or estimate.visited.all()
+        if has_all and spans_all(model, method):
+            heat = self._heat(model.hamiltonian.energy_of(estimate.bins), estimate.u)
+
+        if reference is None or bins.size < 2:
+            pass
+        elif has_all:
+            u, truth = estimate.on(bins).u, reference.log_g[inside]
+            values = {**measures.errors(u, truth, heat, self.true_heat)}
+        else:
+            shared = estimate.on(bins)
+            log_g = np.where(shared.visited, shared.u, np.nan)
+            values = vars(measure(reference, log_g, self.temperatures))
+        return {
+            **{name: _plain(values.get(name)) for name in measures.MEASURES},
+            "levels": int(estimate.bins.size),
+            "levels_unvisited": int((~estimate.visited).sum()),
+            "reference": None if reference is None else reference.origin,
+            "heat": None if heat is None else heat.astype("<f8").tobytes(),
+        }
+
+    def _heat(self, energy: Floats, log_g: Floats) -> Floats:
+        return thermodynamics(energy, log_g, self.temperatures).specific_heat
+
+
+def _plain(value: float | None) -> float | None:
+    return None if value is None or math.isnan(value) else float(value)

@@ -1,0 +1,1 @@
+"""Errors, checks, text, files and the machine. It knows no physics."""

@@ -1,0 +1,54 @@
+"""Values as text that stays text: in a terminal, in JSON and in a spreadsheet."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
+
+Plain = str | int | float | bool | None
+
+
+def plain(value: Any) -> Plain:
+    """The built-in value of a NumPy, pandas or SQL one. NaN is None, and infinity is text."""
+    if hasattr(value, "item"):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, bytes):
+        return value.hex()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    return None if type(value).__name__ == "NAType" else str(value)
+
+
+def cell(value: Plain) -> str:
+    """A value for people to read, on one line and without control characters."""
+    if value is None:
+        return "-"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 and value % 1 == 0 else f"{value:.8g}"
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def write_csv(file: TextIO, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Write CSV in which text that a spreadsheet would run as a formula starts with `'`."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_inert, columns))
+    writer.writerows(map(_inert, row) for row in rows)
+
+
+def _inert(value: Any) -> Plain:
+    shown = plain(value)
+    if isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r\n")):
+        return f"'{shown}"
+    return shown
+
+
+def short(value: object) -> str:
+    """A setting as a flag takes it."""
+    if isinstance(value, tuple):
+        return ("/" if isinstance(value[0], tuple) else ":").join(map(short, value))
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

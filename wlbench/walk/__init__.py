@@ -1,1 +1,0 @@
-"""Methods, and the Python side of the compiled walk that carries them out."""
