@@ -114,7 +114,7 @@ def test_json_and_csv(run, u):
     data = json.loads(run("--format", "json", kept=slice(2, None)).stdout)
     expected = score((E[2:], u[2:]), MODEL)
     for name in "epsilon", "rms_error", "heat_error_median", "levels_missing":
-        assert data[name] == pytest.approx(expected[name])
+        assert data[name] == pytest.approx(getattr(expected, name))
     assert data["missing_energies"] == [-512, -504]
     assert data["worst_levels"][0] == {"energy": -400, "error": pytest.approx(0.5, abs=0.01)}
     assert data["reading"].startswith("column 1 is the total energy; column 2 is ln g")
