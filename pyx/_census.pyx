@@ -1,5 +1,5 @@
-"""The census of one lattice of any model. composite.py is its only caller."""
-from libc.stdint cimport int8_t, int32_t, int64_t
+"""The census of one lattice. composite.py is its only caller."""
+from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t
 
 
 def census(
@@ -8,7 +8,7 @@ def census(
 ):
     """Add each single-site move to `counts`, by its change of cell from the middle entry.
 
-    The middle entry itself gains 1. `spins` has a halo, and `sites` is a `plan.site_table`.
+    The middle entry itself gains 1. `spins` has a halo, and `sites` is a layout's.
     """
     cdef int size = spins.shape[0] - 2, x, y, value, old, change
     cdef int64_t* middle = &counts[counts.shape[0] // 2]
@@ -42,3 +42,24 @@ cdef inline int bonds_to(
         site[0] * (left == value) + site[1] * (right == value)
         + site[2] * (up == value) + site[3] * (down == value)
     )
+
+
+def graph_census(
+    const uint8_t[::1] spins, const int64_t[::1] starts, const int32_t[::1] others,
+    const int64_t[::1] weights, const int64_t[::1] fields, const int64_t[:, ::1] pair,
+    int64_t crystal, int64_t rest, int shift, int64_t[::1] counts
+):
+    """The same for any model, with spins 0..q-1 and the terms of its `Hamiltonian`."""
+    cdef int64_t* middle = &counts[counts.shape[0] // 2]
+    cdef int64_t site, e, value, q = pair.shape[0], visits = middle[0]
+    cdef int64_t costs[64]
+    with nogil:
+        for site in range(spins.shape[0]):
+            for value in range(q):
+                costs[value] = crystal * (value != 1) - fields[site] * value
+            for e in range(starts[site], starts[site + 1]):
+                for value in range(q):
+                    costs[value] += weights[e] * pair[spins[others[e]], value]
+            for value in range(q):
+                middle[(rest + costs[value] - costs[spins[site]]) >> shift] += 1
+        middle[0] = visits + 1

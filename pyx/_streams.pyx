@@ -10,10 +10,13 @@ def can_run(str instruction_set):
 
 
 def draw(str instruction_set, uint64_t[::1] stream, int size, int values, int scale, int count):
-    """One block's (row, column, value, threshold) for each step, as the walk would draw them."""
+    """One block's (row, column, value, threshold) for each step, as the walk would draw them.
+
+    A negative size is a graph of so many sites, all in one row.
+    """
     cdef Draws draws
-    cdef uint32_t row = size + 2
-    cdef Shape shape = shape_of(size, values, 0, scale)
+    cdef uint32_t row = size + 2 if size > 0 else -size
+    cdef Shape shape = shape_of(size * size if size > 0 else -size, values, max(size, 0), 0, scale)
     cdef const Primitives* primitives = find_primitives(instruction_set.encode())
     if primitives == NULL or not 0 < count <= BLOCK or stream.nbytes != sizeof(Stream):
         raise ValueError("no such draw")

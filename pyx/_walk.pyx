@@ -1,11 +1,11 @@
 """The compiled Wang-Landau walk. engine.py is its only caller, and checks all that it is given."""
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint64_t
+from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from layout cimport (
-    CONSTANT, FLAT, GENERAL, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC, SEEN, WALL,
-    WIDTH, Arrays, Context, Counters, Draws, Lane, Plan, Site, Stream,
+    CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC,
+    SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Site, Stream,
     find_primitives, moves_before, shape_of,
 )
 from levels cimport (
@@ -24,7 +24,8 @@ RULES = {
     "wl": WL, "awl": AWL, "momentum": MOMENTUM, "rmsprop": RMSPROP, "adam": ADAM,
     "adagrad": ADAGRAD, "adadelta": ADADELTA, "sad": SAD,
 }
-MODELS = {"ising": ISING, "potts": POTTS, "general": GENERAL}
+MODELS = {"ising": ISING, "potts": POTTS, "general": GENERAL, "signed": SIGNED, "graph": GRAPH}
+SIGNED_DEGREE = DEGREE
 SCHEDULES = {"paper": PAPER, "flat": FLAT, "samc": SAMC, "constant": CONSTANT}
 FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL, "of_interest": OF_INTEREST}
 MAX_WIDTH = WIDTH
@@ -66,17 +67,21 @@ cdef class Kernel:
     cdef object arrays
 
     def __cinit__(self, Plan plan, str instruction_set, dict arrays):
-        cdef int8_t[:, :, :, ::1] spins = arrays["spins"]
+        cdef int8_t[:, :, ::1] spins = arrays["spins"]
         cdef const int32_t[:, :, ::1] sites = arrays["sites"]
         cdef int64_t[:, ::1] settled = arrays["settled"], mark = arrays["mark"]
-        cdef int64_t[:, ::1] visits = arrays["visits"], at = arrays["at"]
+        cdef int64_t[:, ::1] visits = arrays["visits"], at = arrays["at"], rest = arrays["rest"]
         cdef double[:, ::1] tail = arrays["tail"]
         cdef double[:, ::1] first = arrays["first"], second = arrays["second"]
         cdef int32_t[:, ::1] crowd = arrays["crowd"], live_pages = arrays["live_pages"]
         cdef uint8_t[:, ::1] flags = arrays["flags"], is_live = arrays["is_live"]
         cdef int8_t[:, ::1] last_end = arrays["last_end"]
         cdef uint64_t[:, ::1] stream = arrays["stream"]
-        cdef int64_t cells = settled.shape[1], row = plan.size + 2
+        cdef const uint32_t[::1] around = arrays["around"]
+        cdef const int32_t[::1] changes = arrays["changes"], others = arrays["others"]
+        cdef const int64_t[::1] starts = arrays["starts"], weights = arrays["weights"]
+        cdef const int64_t[::1] fields = arrays["fields"]
+        cdef int64_t index, cells = settled.shape[1], halo = plan.size + 3 if plan.size else 0
         cdef Lane* lane
 
         self.arrays, self.count = dict(arrays), settled.shape[0]
@@ -86,9 +91,12 @@ cdef class Kernel:
         if self.context.primitives == NULL:
             raise ValueError(f"this machine cannot run {instruction_set}")
         self.context.arrays = Arrays(
-            &spins[0, 0, 0, 0], <const Site*>&sites[0, 0, 0], &settled[0, 0], &tail[0, 0],
+            &spins[0, 0, 0], <const Site*>&sites[0, 0, 0], &settled[0, 0], &tail[0, 0],
             &first[0, 0], &second[0, 0], &mark[0, 0], &visits[0, 0], &crowd[0, 0], &flags[0, 0],
             &is_live[0, 0],
+        )
+        self.context.graph = Graph(
+            &around[0], &changes[0], &starts[0], &others[0], &weights[0], &fields[0]
         )
         self.lanes = <Lane*>PyMem_Calloc(self.count, sizeof(Lane))
         self.blocks = PyMem_Calloc(WIDTH * sizeof(Draws) + 64, 1)
@@ -96,14 +104,14 @@ cdef class Kernel:
             raise MemoryError
         self.context.draws = <Draws*>((<size_t>self.blocks + 63) // 64 * 64)
         for index in range(self.count):
-            lane = self.lanes + <int>index
+            lane = self.lanes + index
             lane.begin, lane.end = index * cells, (index + 1) * cells
             lane.shape = shape_of(
-                plan.size, plan.values, index * plan.walkers * row * row + row + 1, 0
+                plan.sites, plan.values, plan.size, index * plan.walkers * plan.entries + halo, 0
             )
             lane.stream = <Stream*>&stream[index, 0]
             lane.at, lane.last_end = &at[index, 0], &last_end[index, 0]
-            lane.live_pages = &live_pages[index, 0]
+            lane.live_pages, lane.rest = &live_pages[index, 0], &rest[index, 0]
 
     def __dealloc__(self):
         PyMem_Free(self.lanes)
@@ -163,7 +171,7 @@ cdef class Kernel:
         cdef int slot
         if not 0 < len(set(indices)) == len(indices) <= WIDTH:
             raise ValueError(f"cannot walk lanes {indices} together")
-        if recording and (trail.shape[0] < sweeps or trail.shape[1] != c.plan.size * c.plan.size):
+        if recording and (trail.shape[0] < sweeps or trail.shape[1] != c.plan.sites):
             raise ValueError("the trail has the wrong shape")
         c.width = len(indices)
         for slot in range(c.width):

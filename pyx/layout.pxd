@@ -13,7 +13,7 @@ cdef extern from "vector.h" nogil:
     ctypedef struct Stream:
         pass
     ctypedef struct Shape:
-        uint32_t size, values, uneven, origin
+        uint32_t sites, values, size, uneven, origin
         int scale
     ctypedef struct Draws:
         int64_t threshold[BLOCK]
@@ -36,9 +36,16 @@ cdef enum:
     PAGE = 8  # cells whose moments are rescaled together; a lane has whole pages
 
 cdef enum:  # models
+    # On the periodic square lattice, which has a halo:
     ISING  # J = 1, no field; spins are ±1
     POTTS  # J = 1, no field; spins are 0..q-1
     GENERAL  # either, with any couplings and fields; spins are 0..q-1
+    # On a table of neighbours:
+    SIGNED  # Ising or Blume-Capel with J = ±1 or 0, and one field; spins are x
+    GRAPH  # any model; spins are x, or for Potts 0..q-1
+
+cdef enum:
+    DEGREE = 6  # the most neighbours of a site in a SIGNED model
 
 cdef enum:  # schedules
     PAPER
@@ -57,7 +64,11 @@ cdef enum:  # bits of a cell's flags
 # What all lanes share. wlbench/samplers/wang_landau/plan.py fills it.
 cdef struct Plan:
     int model, rule, schedule
-    int size, values, walkers, separation
+    int size, sites, values, walkers, separation
+    int64_t entries  # in the array of spins, for each walker
+    int shift  # a bin is 2^shift units of cost
+    int64_t crystal  # Blume-Capel's D, as a cost
+    bint potts, discovers
     int period  # steps after which the moments are rescaled, before they can overflow
     int64_t check_sweeps
     int64_t handover  # the cover at which the rule gives way to WL; 0 for never
@@ -111,6 +122,7 @@ cdef struct Lane:
     int64_t levels, lowest, highest  # of those known so far
     int64_t unseen  # no level below this cell is unseen
     int64_t* at  # each walker's cell
+    int64_t* rest  # and its cost above that cell's least, with a resolution
     int8_t* last_end  # each walker's last touch: -1 the lowest level, 1 the highest, 0 neither
     int turn  # the walker that moves next
     int64_t moves_left  # before the next update
@@ -128,9 +140,20 @@ cdef struct Site:
     int32_t left, right, up, down, field
 
 
+# A SIGNED lattice is its spins, a 0, and its spins negated. A bond with J = -1 or 0 then needs no
+# weight: it points to the negated spin, or to the 0.
+cdef struct Graph:
+    const uint32_t* around  # SIGNED: DEGREE entries for each site
+    const int32_t* changes  # SIGNED: by 64 (old + 1) + 16 (new + 1) + DEGREE + the sum of those
+    const int64_t* starts  # GRAPH: where each site's others and weights begin
+    const int32_t* others
+    const int64_t* weights
+    const int64_t* fields
+
+
 # Each has an entry for each cell, unless it says otherwise. levels.pxd derives u from them.
 cdef struct Arrays:
-    int8_t* spins  # each lattice has a halo: (size + 2)^2 entries
+    int8_t* spins  # `entries` for each walker
     const Site* sites  # a general model's couplings and fields, laid out as one lattice
     int64_t* settled
     double* tail
@@ -147,6 +170,7 @@ cdef struct Context:
     Plan plan
     Clock factors  # one update's
     Arrays arrays
+    Graph graph
     const Primitives* primitives
     int width
     Lane* lanes[WIDTH]
@@ -156,8 +180,10 @@ cdef struct Context:
 
 cdef inline int64_t moves_before(const Context* c, const Lane* lane) noexcept nogil:
     """The trial moves of the sweeps that are complete."""
-    return lane.counters.sweeps * c.plan.size * c.plan.size
+    return lane.counters.sweeps * c.plan.sites
 
 
-cdef inline Shape shape_of(uint32_t size, uint32_t values, uint32_t origin, int scale) noexcept:
-    return Shape(size, values, (1ULL << 32) % (size * size * values), origin, scale)
+cdef inline Shape shape_of(
+    uint32_t sites, uint32_t values, uint32_t size, uint32_t origin, int scale
+) noexcept:
+    return Shape(sites, values, size, (1ULL << 32) % (sites * values), origin, scale)

@@ -181,7 +181,7 @@ cdef inline bint rescale(const Context* c, Lane* lane, double highest_eta) noexc
     cdef const Arrays* a = &c.arrays
     cdef int64_t n, low = WALL_HEIGHT, high = -WALL_HEIGHT
     cdef int bits, change
-    cdef double growth = highest_eta * (RESCALE_SWEEPS * c.plan.size * c.plan.size)
+    cdef double growth = highest_eta * (RESCALE_SWEEPS * c.plan.sites)
     if not lane.counters.handed_over:
         growth = (growth + highest_eta / (1 - c.plan.tail_ratio)) * c.plan.largest_step
     update_flags(a, lane)

@@ -5,16 +5,17 @@
 from libc.stdint cimport int64_t, uint32_t
 
 from layout cimport (
-    GENERAL, ISING, PAGE, POTTS, Arrays, Clock, Context, Draws, Lane, Sad, set_if_at_most
+    GENERAL, GRAPH, ISING, PAGE, POTTS, SIGNED, WIDTH, Arrays, Clock, Context, Draws, Lane, Sad,
+    set_if_at_most,
 )
 from levels cimport make_live, tick, visit
 from moves cimport Trial, propose, write_spin
-from rules cimport SAD, WL, has_tail
+from rules cimport AWL, SAD, WL, has_tail
 from sad cimport sad_u, sad_visit
 
 
 cdef struct Walker:
-    int64_t at, whole_step
+    int64_t at, rest, whole_step
     double step, tail
     Sad* sad
 
@@ -23,7 +24,9 @@ cdef inline void try_move(
     int model, int rule, const Context* c, const Arrays* a, int64_t row, Draws* draws, int slot,
     int64_t k, int64_t shift, Walker* walker, double due
 ) noexcept nogil:
-    cdef Trial trial = propose(model, c, c.lanes[slot], a.spins, row, draws + slot, k, shift)
+    cdef Trial trial = propose(
+        model, c, c.lanes[slot], a.spins, row, draws + slot, k, shift, walker.rest
+    )
     cdef int64_t to = walker.at + trial.change, spin = trial.old
     cdef int64_t there = a.settled[to], limit = a.settled[walker.at] + draws[slot].threshold[k]
     if rule == SAD:
@@ -32,7 +35,9 @@ cdef inline void try_move(
     if has_tail(rule):
         there -= <int64_t>((a.tail[to] - walker.tail) * due)
     set_if_at_most(there, limit, &walker.at, to, &spin, trial.new)
-    write_spin(a.spins, draws + slot, k, shift, trial.site, spin)
+    if model == GRAPH:
+        walker.rest += (trial.rest - walker.rest) & -<int64_t>(spin != trial.old)
+    write_spin(model, c, a.spins, draws + slot, k, shift, trial.site, spin)
     draws[slot].trail[k] = <uint32_t>walker.at
 
 
@@ -50,7 +55,8 @@ cdef inline void update(
 
 cdef inline Walker pick_up(int rule, const Arrays* a, Lane* lane, int index) noexcept nogil:
     cdef int64_t at = lane.at[index]
-    return Walker(at, lane.whole_step, lane.step, a.tail[at] if has_tail(rule) else 0, &lane.sad)
+    cdef double tail = a.tail[at] if has_tail(rule) else 0
+    return Walker(at, lane.rest[index], lane.whole_step, lane.step, tail, &lane.sad)
 
 
 cdef inline void put_down(Lane* lane, const Walker* walker, const Clock* clock) noexcept nogil:
@@ -106,11 +112,37 @@ cdef inline void walk(
         put_down(c.lanes[3], &w3, &clock)
 
 
+cdef inline void walk_any_width(
+    int model, int rule, Context* c, int start, int stop
+) noexcept nogil:
+    """The same with the lanes in memory: one loop to compile, where four would gain little."""
+    cdef Arrays a = c.arrays
+    cdef int64_t k
+    cdef int slot, width = c.width
+    cdef double due
+    cdef Clock clock = c.lanes[0].clock
+    cdef Walker walkers[WIDTH]
+    for slot in range(width):
+        walkers[slot] = pick_up(rule, &a, c.lanes[slot], 0)
+    for k in range(start, stop):
+        due = clock.tail
+        for slot in range(width):
+            try_move(model, rule, c, &a, c.plan.size + 2, c.draws, slot, k, 0, walkers + slot, due)
+        tick(rule, &clock, &c.factors)
+        for slot in range(width):
+            update(rule, &a, walkers + slot, c.plan.beta, c.plan.gamma, due, &clock)
+    for slot in range(width):
+        put_down(c.lanes[slot], walkers + slot, &clock)
+        c.lanes[slot].rest[0] = walkers[slot].rest
+
+
 cdef inline void walk_by_width(
     int model, int rule, Context* c, int start, int stop
 ) noexcept nogil:
     if rule != SAD and c.plan.walkers * c.plan.separation > 1:
         walk_in_turns(model, rule, c, start, stop)
+    elif model == GRAPH or (model == SIGNED and rule not in (WL, AWL)):
+        walk_any_width(model, rule, c, start, stop)
     elif c.width == 4:
         walk(model, rule, 4, c, start, stop)
     elif c.width == 3:
@@ -126,8 +158,12 @@ cdef inline void walk_by_model(int rule, Context* c, int start, int stop) noexce
         walk_by_width(ISING, rule, c, start, stop)
     elif c.plan.model == POTTS:
         walk_by_width(POTTS, rule, c, start, stop)
-    else:
+    elif c.plan.model == GENERAL:
         walk_by_width(GENERAL, rule, c, start, stop)
+    elif c.plan.model == SIGNED:
+        walk_by_width(SIGNED, rule, c, start, stop)
+    else:
+        walk_by_width(GRAPH, rule, c, start, stop)
 
 
 cdef inline void walk_in_turns(
@@ -144,10 +180,10 @@ cdef inline void walk_in_turns(
             lane = c.lanes[slot]
             walker = pick_up(rule, &a, lane, lane.turn)
             try_move(
-                model, rule, c, &a, row, c.draws, slot, k, lane.turn * row * row, &walker,
+                model, rule, c, &a, row, c.draws, slot, k, lane.turn * c.plan.entries, &walker,
                 lane.clock.tail,
             )
-            lane.at[lane.turn] = walker.at
+            lane.at[lane.turn], lane.rest[lane.turn] = walker.at, walker.rest
             lane.turn = lane.turn + 1 if lane.turn + 1 < walkers else 0
         for slot in range(width):
             lane = c.lanes[slot]

@@ -2,20 +2,24 @@
 
 from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
 
-from layout cimport ISING, POTTS, Context, Draws, Lane, Site
+from layout cimport DEGREE, GRAPH, ISING, POTTS, SIGNED, Context, Draws, Graph, Lane, Site
 
 
 cdef struct Trial:
-    int64_t site, old, new, change
+    int64_t site, old, new, change, rest
 
 
 cdef inline Trial propose(
     int model, const Context* c, const Lane* lane, int8_t* spins, int64_t row,
-    const Draws* draws, int64_t k, int64_t shift
+    const Draws* draws, int64_t k, int64_t shift, int64_t rest
 ) noexcept nogil:
     """Draw k's move, on the lattice that lies `shift` entries after the lane's first."""
     cdef Trial trial
     cdef int64_t i = draws.site[k] + shift
+    if model == SIGNED:
+        return propose_signed(c, spins + i, draws.copy_x[k], i, draws.value[k] & 0xff)
+    if model == GRAPH:
+        return propose_on_graph(c, spins + i, draws.copy_x[k], i, draws.value[k] & 0xff, rest)
     cdef uint32_t around
     cdef const Site* site
     cdef int8_t left = spins[i - 1], right = spins[i + 1]
@@ -43,6 +47,39 @@ cdef inline Trial propose(
     return trial
 
 
+cdef inline Trial propose_signed(
+    const Context* c, const int8_t* spin, int64_t site, int64_t entry, int64_t value
+) noexcept nogil:
+    cdef const int8_t* x = spin - site
+    cdef const uint32_t* to = c.graph.around + DEGREE * site
+    cdef int64_t old = spin[0], new = -old if c.plan.values == 1 else value - 1
+    cdef int64_t total = <int8_t>(x[to[0]] + x[to[1]] + x[to[2]] + x[to[3]] + x[to[4]] + x[to[5]])
+    return Trial(entry, old, new, c.graph.changes[80 + DEGREE + 64 * old + 16 * new + total], 0)
+
+
+cdef inline Trial propose_on_graph(
+    const Context* c, const int8_t* spin, int64_t site, int64_t entry, int64_t value, int64_t rest
+) noexcept nogil:
+    cdef const Graph* g = &c.graph
+    cdef const int8_t* x = spin - site
+    cdef int64_t e, old = spin[0], new = value, total = 0, cost
+    if c.plan.potts:
+        for e in range(g.starts[site], g.starts[site + 1]):
+            total += g.weights[e] * ((x[g.others[e]] == old) - (x[g.others[e]] == new))
+        cost = total + g.fields[site] * (old - new)
+    else:
+        for e in range(g.starts[site], g.starts[site + 1]):
+            total += g.weights[e] * x[g.others[e]]
+        total += g.fields[site]
+        if c.plan.values == 1:
+            new, cost = -old, old * total
+        else:
+            new = value - 1
+            cost = (old - new) * total + c.plan.crystal * (new * new - old * old)
+    cost += rest
+    return Trial(entry, old, new, cost >> c.plan.shift, cost & ((1LL << c.plan.shift) - 1))
+
+
 cdef inline int64_t change_in_unlike(uint32_t around, uint32_t old, uint32_t new) noexcept nogil:
     """How many more of the four bytes differ from `new` than from `old`. All are below 128."""
     cdef uint32_t unlike_new = ((around ^ new) + 0x7f7f7f7fU) & 0x80808080U
@@ -53,9 +90,13 @@ cdef inline int64_t change_in_unlike(uint32_t around, uint32_t old, uint32_t new
 
 
 cdef inline void write_spin(
-    int8_t* spins, const Draws* draws, int64_t k, int64_t shift, int64_t site, int64_t value
+    int model, const Context* c, int8_t* spins, const Draws* draws, int64_t k, int64_t shift,
+    int64_t site, int64_t value
 ) noexcept nogil:
     cdef int64_t copy_x = draws.copy_x[k] + shift, copy_y = draws.copy_y[k] + shift
     spins[site] = <int8_t>value
-    spins[copy_x] = <int8_t>value
-    spins[copy_y] = <int8_t>value
+    if model == SIGNED:
+        spins[site + c.plan.sites + 1] = <int8_t>-value
+    elif model != GRAPH:
+        spins[copy_x] = <int8_t>value
+        spins[copy_y] = <int8_t>value

@@ -4,7 +4,7 @@ from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memset
 
 from layout cimport (
-    FLAT, FRESH, GENERAL, LEVEL, PAPER, SAMC, SEEN, Arrays, Context, Counters, Lane, moves_before
+    FLAT, FRESH, LEVEL, PAPER, SAMC, SEEN, Arrays, Context, Counters, Lane, moves_before
 )
 from levels cimport RESCALE_SWEEPS, hand_over, rescale, set_eta, update_flags
 from rules cimport SAD, WL
@@ -54,7 +54,7 @@ cdef inline double highest_eta(const Context* c, const Lane* lane) noexcept nogi
     """The most that η can become before the next halving: N/t grows as levels are discovered."""
     if c.plan.rule == SAD:
         return 1
-    if c.plan.model == GENERAL and c.plan.schedule == PAPER and lane.counters.falling:
+    if c.plan.discovers and c.plan.schedule == PAPER and lane.counters.falling:
         return lane.counters.eta * (lane.end - lane.begin) / lane.levels
     return lane.counters.eta
 
@@ -77,7 +77,7 @@ cdef inline void check(const Context* c, Lane* lane) noexcept nogil:
     cdef bint covered = True, halve
     # H says nothing of an interval in which the list of levels grew.
     cdef bint grew = (
-        c.plan.model == GENERAL and counters.sweeps - counters.all_seen_at < c.plan.check_sweeps
+        c.plan.discovers and counters.sweeps - counters.all_seen_at < c.plan.check_sweeps
     )
     update_flags(a, lane)
     for n in range(lane.lowest, lane.highest + 1):

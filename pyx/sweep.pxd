@@ -13,7 +13,7 @@ from trail cimport follow_trail
 
 cdef inline bint sweep(Context* c, int32_t* record) noexcept nogil:
     """Returns False if a lane's u has left its range. `record`, if given, takes the trail."""
-    cdef int64_t sites = c.plan.size * c.plan.size, rewind_at = c.plan.period
+    cdef int64_t sites = c.plan.sites, rewind_at = c.plan.period
     cdef int64_t block, stop, step = 0
     cdef int slot, count, rule = rule_of(c, c.lanes[0])
     cdef bint sound = True

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint32_t
 
-from layout cimport GENERAL, LEVEL, PAGE, Arrays, Context, Extent, Lane
+from layout cimport LEVEL, PAGE, Arrays, Context, Extent, Lane
 from levels cimport make_live
 from rules cimport has_decay
 from schedule cimport rule_of
@@ -14,7 +14,7 @@ cdef inline void follow_trail(
     cdef const Arrays* a = &c.arrays
     cdef Extent extent = c.primitives.extent(trail, count)
     cdef int64_t k
-    if c.plan.model == GENERAL:
+    if c.plan.discovers:
         for k in range(count):
             if not a.flags[trail[k]] & LEVEL:
                 discover(a, lane, trail[k])

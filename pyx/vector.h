@@ -35,9 +35,10 @@ enum {
 typedef struct { uint64_t moves[4][BANK], thresholds[4][BANK], spare[4]; } Stream;
 
 typedef struct {
-    uint32_t size, values; /* a move is a row, a column and one of so many values */
+    uint32_t sites, values; /* a move is a site and one of so many values */
+    uint32_t size;         /* the side of a square lattice with a halo, or 0 for a graph */
     uint32_t uneven;       /* 2^32 mod the number of moves */
-    uint32_t origin;       /* the index of site (0, 0); a row takes size + 2 entries */
+    uint32_t origin;       /* the index of the first site; a row takes size + 2 entries */
     int scale;             /* thresholds come as whole numbers of 2^-scale */
 } Shape;
 
@@ -45,6 +46,7 @@ typedef struct {
     int64_t threshold[BLOCK];
     uint32_t site[BLOCK];
     uint32_t copy_x[BLOCK], copy_y[BLOCK]; /* the site's copies in the halo, or the site again */
+                                           /* On a graph, copy_x is the site less the origin. */
     uint32_t value[BLOCK];                 /* the proposed value, in each of the four bytes */
     uint32_t trail[BLOCK];                 /* for the walk to fill: its cell after each step */
 } Draws;
@@ -110,7 +112,8 @@ static int64_t far_tail(Stream *stream, int scale) {
 
 INLINE void draw(Stream *__restrict stream, const Shape *shape, Draws *__restrict d, int count) {
     const uint32_t size = shape->size, values = shape->values, origin = shape->origin;
-    const uint32_t moves = size * size * values, uneven = shape->uneven, row = size + 2;
+    const uint32_t sites = shape->sites, moves = sites * values, uneven = shape->uneven;
+    const uint32_t row = size + 2;
     const int scale = shape->scale;
     const int left = scale > NAT_BITS ? scale - NAT_BITS : 0;
     const int right = scale < NAT_BITS ? NAT_BITS - scale : 0;
@@ -124,15 +127,21 @@ INLINE void draw(Stream *__restrict stream, const Shape *shape, Draws *__restric
         least = w.words[k] * moves < least ? w.words[k] * moves : least;
     for (int k = 0; least < uneven && k < count; k++)
         while (w.words[k] * moves < uneven) w.words[k] = spare_word(stream);
-    for (int k = 0; k < count; k++) {
-        uint32_t y = high_half(w.words[k], size), x = high_half(w.words[k] * size, size);
-        uint32_t site = origin + y * row + x, last = size - 1;
-        d->site[k] = site;
-        d->copy_x[k] = site + (size & -(x == 0)) - (size & -(x == last));
-        d->copy_y[k] = site + (size * row & -(y == 0)) - (size * row & -(y == last));
-    }
+    if (size)
+        for (int k = 0; k < count; k++) {
+            uint32_t y = high_half(w.words[k], size), x = high_half(w.words[k] * size, size);
+            uint32_t site = origin + y * row + x, last = size - 1;
+            d->site[k] = site;
+            d->copy_x[k] = site + (size & -(x == 0)) - (size & -(x == last));
+            d->copy_y[k] = site + (size * row & -(y == 0)) - (size * row & -(y == last));
+        }
+    else
+        for (int k = 0; k < count; k++) {
+            d->copy_x[k] = (uint32_t)((uint64_t)w.words[k] * sites >> 32);
+            d->site[k] = origin + d->copy_x[k];
+        }
     for (int k = 0; values > 1 && k < count; k++)
-        d->value[k] = high_half(w.words[k] * (size * size), values) * 0x01010101u;
+        d->value[k] = high_half(w.words[k] * sites, values) * 0x01010101u;
 
     fill(stream->thresholds, &w, count);
     least = UINT32_MAX;

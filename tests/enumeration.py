@@ -6,41 +6,70 @@ from functools import cache
 
 import numpy as np
 
+STEPS = {
+    "square": [(1, 0, 0), (0, 1, 0)],
+    "triangular": [(1, 0, 0), (0, 1, 0), (1, 1, 0)],
+    "honeycomb": [(0, 0, 0), (1, 0, 0), (0, 1, 0)],
+    "cubic": [(1, 0, 0), (0, 1, 0), (0, 0, 1)],
+}
+
+
+def bonds(model):
+    """(i, j, J) for each bond, with sites numbered from 0 as the docs say."""
+    if model.lattice == "graph":
+        return [(i - 1, j - 1, weight) for i, j, weight in model.settings()["graph"]]
+    sides, last = (*model.shape, 1)[:3], len(model.shape) - 1
+    ends = {"periodic": [], "cylinder": [last], "open": range(3)}[model.boundary]
+    cells, found = math.prod(sides), []
+    for block, step in enumerate(STEPS[model.lattice]):
+        for cell, (z, y, x) in enumerate(np.ndindex(sides[::-1])):
+            to = x + step[0], y + step[1], z + step[2]
+            if all(to[axis] < sides[axis] for axis in ends):
+                other = to[0] % sides[0] + sides[0] * (
+                    to[1] % sides[1] + sides[1] * (to[2] % sides[2])
+                )
+                weight = 1 if model.couplings is None else model.couplings[block].flat[cell]
+                found.append((cell, other + cells * (model.lattice == "honeycomb"), weight))
+    return found
+
 
 def all_states(model):
-    """Every configuration as spins 0..q-1, with shape (q^(L²), L, L)."""
+    """Every configuration as spins 0..q-1, one in each row."""
     assert model.q**model.sites <= 2**21, "too many states to hold at once"
-    states = np.indices((model.q,) * model.sites, np.int8).reshape(model.sites, -1)
-    return states.T.reshape(-1, model.size, model.size)
+    return np.indices((model.q,) * model.sites, np.int8).reshape(model.sites, -1).T
+
+
+def values(model, spins):
+    """x for spins 0..q-1."""
+    return {"ising": 2 * spins - 1, "potts": spins + 1, "blume-capel": spins - 1}[model.name]
 
 
 def energies(model, states):
     """The exact energy of each of some configurations of spins 0..q-1, as Fractions."""
-    scaled, scale = _scaled_energies(model, np.asarray(states))
+    scaled, scale = scaled_energies(model, np.asarray(states))
     return [Fraction(energy, scale) for energy in scaled.tolist()]
 
 
 @cache
 def levels(model):
     """{energy as a Fraction: number of states}, by rising energy."""
-    scaled, scale = _scaled_energies(model, all_states(model))
+    scaled, scale = scaled_energies(model, all_states(model))
     found, counts = np.unique(scaled, return_counts=True)
     return {Fraction(e, scale): g for e, g in zip(found.tolist(), counts.tolist(), strict=True)}
 
 
-def _scaled_energies(model, states):
-    size = model.size
-    couplings = np.ones((2, size, size)) if model.couplings is None else model.couplings
-    site_fields = np.ones((size, size)) if model.site_fields is None else model.site_fields
-    x = 2 * states - 1 if model.name == "ising" else states + 1
-
-    terms = []
-    for i, j in np.ndindex(size, size):
-        here = x[:, i, j]
-        terms.append((_decimal(model.field) * _decimal(site_fields[i, j]), here))
-        for direction, there in enumerate([x[:, i, (j + 1) % size], x[:, (i + 1) % size, j]]):
-            pair = here * there if model.name == "ising" else here == there
-            terms.append((_decimal(couplings[direction, i, j]), pair))
+def scaled_energies(model, states):
+    """Whole numbers, and what to divide them by. With a resolution, they are the bins' labels."""
+    x = values(model, states.reshape(-1, model.sites)).T
+    own = np.ones(model.sites) if model.site_fields is None else model.site_fields.ravel()
+    terms = [(_decimal(model.field) * _decimal(b), x[i]) for i, b in enumerate(own)]
+    terms += [(-_decimal(model.crystal_field), x[i] ** 2) for i in range(model.sites)]
+    for i, j, weight in bonds(model):
+        terms.append((_decimal(weight), x[i] == x[j] if model.name == "potts" else x[i] * x[j]))
+    if model.resolution:
+        width = _decimal(model.resolution)
+        widths = -sum(float(weight / width) * value for weight, value in terms)
+        return np.floor(widths + 0.5 + 1e-10).astype(int) * width.numerator, width.denominator
     scale = math.lcm(*(weight.denominator for weight, _ in terms))
     return -sum(int(weight * scale) * value.astype(np.int64) for weight, value in terms), scale
 
@@ -83,12 +112,70 @@ SMALL_MODELS = {
         "site_fields": _grid(4, (3, 3), [-1, 0, 0.4, 3]),
     },
 }
+RELEASED = len(SMALL_MODELS)
+_SIZES = {
+    "square": ("3x4", "2x5", "4x3"),
+    "triangular": ("4x3", "3x4", "5x2"),
+    "honeycomb": ("3", "2x3", "3x2"),
+    "cubic": (None, "3x2x2", "3x3x2"),  # 3 x 3 x 3 is beyond this brute force
+}
+SMALL_MODELS |= {
+    f"{lattice}-{boundary}": {
+        "name": "ising",
+        "lattice": lattice,
+        "boundary": boundary,
+        "size": size,
+    }
+    for lattice, sizes in _SIZES.items()
+    for boundary, size in zip(("periodic", "open", "cylinder"), sizes, strict=True)
+    if size
+}
+_PETERSEN = [(k, (k + 1) % 5) for k in range(5)] + [(k, k + 5) for k in range(5)]
+_PETERSEN += [(5 + k, 5 + (k + 2) % 5) for k in range(5)]
+_COMPLETE = [(i, j, (-1) ** (i * j % 3) * (1 + i % 2)) for i in range(9) for j in range(i)]
+SMALL_MODELS |= {
+    "square-antiferromagnet": {"name": "ising", "size": 4, "couplings": -0.5},
+    "triangular-antiferromagnet": SMALL_MODELS["triangular-periodic"] | {"couplings": -1},
+    "honeycomb-antiferromagnet": SMALL_MODELS["honeycomb-periodic"] | {"couplings": -1},
+    "cubic-glass-field": SMALL_MODELS["cubic-cylinder"] | {"disorder_seed": 2, "field": 0.5},
+    "potts-triangular": {"name": "potts", "q": 3, "size": 3, "lattice": "triangular"},
+    "potts-cubic-field": {
+        "name": "potts",
+        "q": 4,
+        "size": 2,
+        "lattice": "cubic",
+        "boundary": "open",
+        "field": 0.5,
+    },
+    "blume-capel": {"name": "blume-capel", "size": 3, "crystal_field": 2},
+    "blume-capel-even": {"name": "blume-capel", "size": "4x2", "boundary": "cylinder"},
+    "blume-capel-everything": {
+        "name": "blume-capel",
+        "size": "2x2",
+        "lattice": "honeycomb",
+        "boundary": "open",
+        "crystal_field": -0.5,
+        "couplings": _grid(5, (3, 2, 2), [-1, 0.5, 2]),
+        "site_fields": _grid(6, (2, 2, 2), [-1, 0, 0.5]),
+    },
+    "graph-petersen": {"name": "ising", "graph": _PETERSEN, "negate_couplings": True},
+    "graph-complete": {"name": "ising", "graph": [*_COMPLETE, (2, 2, -1)]},
+    "graph-apart": {"name": "potts", "q": 3, "size": 8, "graph": [*_PETERSEN[:5], (5, 6)]},
+    "binned-gaussian": {
+        "name": "ising",
+        "size": 4,
+        "couplings": np.random.default_rng(7).normal(size=(2, 4, 4)),
+        "resolution": 2,
+    },
+    "binned-ties": {"name": "blume-capel", "size": 3, "crystal_field": 0.5, "resolution": 3},
+    "binned-potts": {"name": "potts", "q": 3, "size": 3, "field": 0.3, "resolution": 1.5},
+}
 """Settings for `Model`, one of each kind, all small enough for `levels`."""
 
 
 def is_connected(model, low, high):
     """Whether single-site moves link all states with energies from `low` to `high`."""
-    scaled, scale = _scaled_energies(model, all_states(model))
+    scaled, scale = scaled_energies(model, all_states(model))
     inside = (float(low * scale) <= scaled) & (scaled <= float(high * scale))
     inside = inside.reshape((model.q,) * model.sites)
     reached = np.zeros_like(inside)

@@ -68,8 +68,10 @@ def test_stored_runs_go_on_as_the_release_continued_them(folder, continued):
     ):
         assert sql(continued, statement) == sql(folder / "continued.db", statement)
 
+    # Which method counted an exact reference is free to change.
+    kind = "CASE WHEN s.reference LIKE 'exact: %' THEN 'exact' ELSE s.reference END"
     statement = (
-        f"SELECT {RUN}, s.sweeps, eta, s.reference, s.epsilon, s.rms_error "
+        f"SELECT {RUN}, s.sweeps, eta, {kind}, s.epsilon, s.rms_error "
         "FROM runs JOIN snapshots s USING (run_id) ORDER BY 1, 2, 3, 4"
     )
     for ours, theirs in both(continued, folder, statement):

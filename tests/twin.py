@@ -5,6 +5,7 @@
 
 import math
 
+import enumeration
 import numpy as np
 
 from wlbench.samplers.streams import child
@@ -52,19 +53,28 @@ class Twin:
     def __init__(self, model, method, spins, draw, t0=None):
         self.model, self.method, self.draw, self.t0 = model, method, draw, t0
         self.spins = [lattice.astype(int) for lattice in spins]
-        self.at = [model.hamiltonian.bin_of(lattice) for lattice in self.spins]
+        self.around = [[] for _ in range(model.sites)]
+        for i, j, weight in enumeration.bonds(model):
+            self.around[i].append((j, weight))
+            self.around[j].append((i, weight))
+        self.energy = [
+            sum(self.site_energy(lattice.ravel(), i, share=0.5) for i in range(model.sites))
+            for lattice in self.spins
+        ]
+        self.at = [self.bin_of(energy) for energy in self.energy]
+        self.known = model.level_bins is not None
         bins = model.hamiltonian.bins
         energy = model.hamiltonian.energy_of(np.arange(bins))
         low, high = method.window or (-math.inf, math.inf)
         self.inside = (low <= energy) & (energy <= high)
-        self.level = np.isin(np.arange(bins), model.level_bins if model.uniform else self.at)
+        self.level = np.isin(np.arange(bins), model.level_bins if self.known else self.at)
         self.level &= self.inside
         self.u, self.m, self.G, self.D = np.zeros((4, bins))
         self.H, self.fresh, self.seen = np.zeros((3, bins))
         self.rule, self.eta = method.name.removesuffix("-wl"), method.eta0
         self.falling = method.schedule == "samc"
         self.t = self.moves = self.sweeps = self.covers = self.crossings = 0
-        self.all_seen_at = 0 if model.uniform else 1
+        self.all_seen_at = 0 if self.known else 1
         self.halvings, self.last_end = [], [0] * len(spins)
 
     def sweep(self):
@@ -93,17 +103,17 @@ class Twin:
         return trail
 
     def move(self, walker, row, column, value, threshold):
-        spins, old = self.spins[walker], self.spins[walker][row, column]
-        before = self.site_energy(spins, row, column)
-        spins[row, column] = 1 - old if self.model.name == "ising" else value
-        i = self.at[walker]
-        j = i + self.site_energy(spins, row, column) - before
+        spins, site = self.spins[walker].ravel(), row * self.model.size + column
+        old, before = spins[site], self.site_energy(spins, site)
+        spins[site] = 1 - old if self.model.name == "ising" else value
+        energy = self.energy[walker] + self.site_energy(spins, site) - before
+        i, j = self.at[walker], self.bin_of(energy)
         if self.inside[j] and self.u[j] - self.u[i] <= threshold:
-            self.at[walker] = j
+            self.at[walker], self.energy[walker] = j, energy
             if not self.level[j]:
                 self.level[j], self.all_seen_at = True, self.sweeps + 1
         else:
-            spins[row, column] = old
+            spins[site] = old
         levels = self.level.nonzero()[0]
         lowest, highest = levels[0], levels[-1]
         end = int(self.at[walker] == highest) - int(self.at[walker] == lowest)
@@ -111,17 +121,19 @@ class Twin:
             self.crossings += self.last_end[walker] == -end
             self.last_end[walker] = end
 
-    def site_energy(self, spins, y, x):
-        """The terms of a configuration's bin that involve one site."""
-        (right, down), size = self.model.hamiltonian.bonds, self.model.size
-        own = spins[y, x]
-        return (
-            right[y, x] * (own != spins[y, (x + 1) % size])
-            + right[y, x - 1] * (own != spins[y, x - 1])
-            + down[y, x] * (own != spins[(y + 1) % size, x])
-            + down[y - 1, x] * (own != spins[y - 1, x])
-            - self.model.hamiltonian.fields[y, x] * own
-        )
+    def site_energy(self, spins, site, share=1):
+        """The terms of the energy that involve one site, with a share of each bond."""
+        model, own = self.model, enumeration.values(self.model, int(spins[site]))
+        field = model.field * (1 if model.site_fields is None else model.site_fields.flat[site])
+        energy = model.crystal_field * own**2 - field * own
+        for other, weight in self.around[site]:
+            x = enumeration.values(model, int(spins[other]))
+            energy -= share * weight * (x == own if model.name == "potts" else x * own)
+        return energy
+
+    def bin_of(self, energy):
+        h = self.model.hamiltonian
+        return math.floor((energy - float(h.lowest)) / float(h.spacing) + 0.5 + 1e-9)
 
     def update(self, one):
         eta, beta, gamma = self.eta, self.method.beta, self.method.gamma
@@ -170,7 +182,7 @@ class Twin:
 
     def check(self):
         method, H = self.method, self.H[self.level]
-        if not self.model.uniform and self.sweeps - self.all_seen_at < method.check_sweeps:
+        if not self.known and self.sweeps - self.all_seen_at < method.check_sweeps:
             self.H[:] = self.fresh[:] = 0
             return False
         covered = self.fresh[self.level].all()

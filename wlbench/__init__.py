@@ -1,4 +1,4 @@
-"""A benchmark harness for Wang-Landau methods on the Ising and Potts models.
+"""A benchmark harness for Wang-Landau methods on lattice spin models.
 
 __init__.pyi lists the public names, and docs/python.md describes them. Each is imported on first
 use, so that the command line starts quickly.

@@ -22,3 +22,4 @@ from .support.errors import InputError as InputError
 from .support.errors import WlbenchError as WlbenchError
 
 __version__: str
+from .readers.graphs import read_graph as read_graph

@@ -114,7 +114,7 @@ def literal(text: str) -> str:
 
 def families(frame: pd.DataFrame) -> "pd.Series[str]":
     """Each row's model without its size."""
-    return frame["model_label"].astype(str).str.replace(r" L=\d+", "", n=1, regex=True)
+    return frame["model_label"].astype(str).str.replace(r" [LN]=[\dx]+", "", n=1, regex=True)
 
 
 def _require(frame: pd.DataFrame, source: str, *columns: str) -> None:

@@ -45,7 +45,11 @@ SELECT
     CASE WHEN run.lacks_levels THEN run.sweeps ELSE run.all_seen_sweeps END
         AS least_equilibration_sweeps,
     CASE WHEN run.lacks_levels THEN run.cpu_seconds ELSE run.all_seen_cpu_seconds END
-        AS least_equilibration_cpu_seconds
+        AS least_equilibration_cpu_seconds,
+    model.lattice,
+    model.shape,
+    model.boundary,
+    model.sites
 FROM (
     -- A run that discovers its levels may have found its last long before it can confirm that.
     SELECT

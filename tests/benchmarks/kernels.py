@@ -16,8 +16,20 @@ except ImportError:  # release 0.1.0
 LANES = range(4)
 
 
+OTHER_MODELS = {
+    "cubic": {"name": "ising", "lattice": "cubic"},
+    "glass": {"name": "ising", "disorder_seed": 1},
+    "cubic-glass": {"name": "ising", "lattice": "cubic", "disorder_seed": 1},
+    "blume-capel": {"name": "blume-capel", "crystal_field": 2},
+}
+
+
 def started(model, method, size):
-    engine = Engine(Model(model, size), Method(method, eta0=1), len(LANES))
+    engine = Engine(
+        Model(size=size, **OTHER_MODELS.get(model, {"name": model})),
+        Method(method, eta0=1),
+        len(LANES),
+    )
     for lane in LANES:
         engine.load(lane, engine.first_state(np.random.SeedSequence(lane)))
     return engine
@@ -31,11 +43,12 @@ class Step:
     def track_ns_per_step(self, model, method, size):
         """The best of many short stretches: other load only ever adds time."""
         engine, costs = started(model, method, size), []
-        engine.advance(LANES, 1_000_000 // size**2)
+        sites = engine.model.sites
+        engine.advance(LANES, 1_000_000 // sites)
         for _ in range(300):
             began = time.thread_time()
-            sweeps = engine.advance(LANES, max(1, 100_000 // size**2))
-            costs.append((time.thread_time() - began) / (sweeps * size**2 * len(LANES)))
+            sweeps = engine.advance(LANES, max(1, 100_000 // sites))
+            costs.append((time.thread_time() - began) / (sweeps * sites * len(LANES)))
         return 1e9 * min(costs)
 
     track_ns_per_step.unit = "ns"
@@ -43,6 +56,14 @@ class Step:
 
 class OtherRules(Step):
     params = (["ising", "potts"], ["momentum", "rmsprop", "adam", "adagrad", "adadelta"], [80])
+
+
+class OtherModels(Step):
+    params = (list(OTHER_MODELS), ["wl", "awl"], [16])
+
+    def setup(self, model, method, size):
+        if not hasattr(Model, "lattice"):
+            raise NotImplementedError
 
 
 class Memory:

@@ -29,7 +29,7 @@ class TestModel:
     @pytest.mark.parametrize("kind", brute_force.SMALL_MODELS)
     def test_bins_give_the_energy_of_the_written_hamiltonian(self, kind):
         model = Model(**brute_force.SMALL_MODELS[kind])
-        hamiltonian, square = model.hamiltonian, (model.size, model.size)
+        hamiltonian, square = model.hamiltonian, (model.sites,)
         states = [np.full(square, 0), np.full(square, model.q - 1)]
         states += list(np.random.default_rng(0).integers(model.q, size=(200, *square)))
         truth = brute_force.energies(model, states)
@@ -43,11 +43,11 @@ class TestModel:
         hamiltonian, truth = model.hamiltonian, list(brute_force.levels(model))
         bins = [(energy - hamiltonian.lowest) / hamiltonian.spacing for energy in truth]
         assert set(bins) <= set(range(hamiltonian.bins))
-        if model.uniform:
+        if model.level_bins is None:
+            assert model.energies is None and not model._core._plain_square
+        else:
             assert model.level_bins.tolist() == bins
             assert model.energies.tolist() == truth
-        else:
-            assert model.level_bins is None and model.energies is None
 
     @pytest.mark.parametrize(
         ("size", "qs"),
@@ -322,7 +322,7 @@ class TestFiles:
     def test_couplings_are_the_bonds_to_the_right_and_then_those_down(self, tmp_path):
         path = tmp_path / "j.txt"
         path.write_text("0 0 5\n0 0 0\n0 0 0\n" + "0 0 0\n0 0 0\n0 7 0\n")
-        hamiltonian = read_model("potts", 3, 3, couplings=path).hamiltonian
+        hamiltonian = read_model("potts", 3, q=3, couplings=path).hamiltonian
         lone_spins = np.eye(9, dtype=int).reshape(9, 3, 3)
         energies = hamiltonian.energy_of([hamiltonian.bin_of(spins) for spins in lone_spins])
         assert (energies + 12).tolist() == [5, 7, 5, 0, 0, 0, 0, 7, 0]

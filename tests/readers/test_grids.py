@@ -19,7 +19,9 @@ def read(tmp_path, monkeypatch):
 
     def read(content, side, blocks):
         (tmp_path / "j").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_grid(tmp_path / "j", side, blocks)
+        return read_grid(
+            tmp_path / "j", (blocks, side, side), "couplings" if blocks > 1 else "site_fields"
+        )
 
     return read
 

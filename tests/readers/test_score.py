@@ -12,7 +12,7 @@ import typer
 from typer.testing import CliRunner
 
 from wlbench.analysis.measures import errors
-from wlbench.analysis.thermodynamics import TEMPERATURES, thermodynamics, thermodynamics
+from wlbench.analysis.thermodynamics import TEMPERATURES, thermodynamics
 from wlbench.cli.score import score as command
 from wlbench.model.models import Model
 from wlbench.readers.log_g.hints import Hints

@@ -51,7 +51,7 @@ def test_every_counter_matches_brute_force_wherever_it_applies(kind):
     model = Model(**brute_force.SMALL_MODELS[kind])
     hamiltonian = model.hamiltonian
     counters = [c for c in (beale, patterns, transfer, enumeration) if c.seconds(model) < math.inf]
-    assert len(counters) >= 2
+    assert len(counters) >= 1 + kind.startswith("ising")
     for counter in counters:
         counts = enumerate(count_with(counter, model))
         found = {hamiltonian.lowest + hamiltonian.spacing * k: g for k, g in counts if g}

@@ -18,11 +18,13 @@ from hypothesis import HealthCheck, Phase, event, given, settings
 from hypothesis import strategies as st
 
 from wlbench import Database, InputError, Method, Model, Study, run_study
+from wlbench.model import flags
 from wlbench.report.summary import full_summary
 from wlbench.report.wording import summary_notes
 from wlbench.samplers.registry import method_names, sampler_of
 from wlbench.samplers.wang_landau.rules import SCHEDULES
 from wlbench.store import merging
+from wlbench.study.studies import groups_of
 
 REPLICATES, SWEEPS = 8, 60_000
 OPTIONS = {
@@ -39,27 +41,42 @@ OPTIONS = {
 }
 
 
+SHAPES = [
+    *((name, size, q, {}) for name, size, q in [("ising", 3, 2), ("ising", 4, 2), ("potts", 3, 3)]),
+    ("potts", 3, 2, {}),
+    ("blume-capel", 3, 3, {}),
+    ("blume-capel", "2x2x2", 3, {"lattice": "cubic", "boundary": "open"}),
+    ("potts", "3x2", 4, {"lattice": "triangular", "boundary": "cylinder"}),
+    *(
+        ("ising", model["size"], 2, {key: model[key] for key in ("lattice", "boundary")})
+        for kind, model in enumeration.SMALL_MODELS.items()
+        if kind.endswith(("-periodic", "-open", "-cylinder"))
+    ),
+]
+
+
 @st.composite
 def models(draw):
-    name, size, q = draw(
-        st.sampled_from([("ising", 3, 2), ("ising", 4, 2), ("potts", 3, 2), ("potts", 3, 3)])
-    )
+    name, size, q, keys = draw(st.sampled_from(SHAPES))
+    lattice = Model(name, size, q=q, **keys)._lattice
     random = np.random.default_rng(draw(st.integers(0, 9)))
-    couplings = [
-        None,
-        None,
-        *(random.choice(j, (2, size, size)) for j in ([-1], [1, -1], [0, 0.5, -2])),
-    ]
-    return Model(
-        name,
-        size,
-        q=q,
-        field=draw(st.sampled_from([0, 0, 1, -0.1, 0.125])),
-        couplings=couplings[draw(st.integers(0, 4))],
-        site_fields=random.choice([-1, 0, 2], (size, size))
-        if draw(st.integers(0, 3)) == 3
-        else None,
-    )
+    choices = draw(st.sampled_from([[1], [1], [-1], [1, -1], [0.5, 0.5, -2, 0]]))
+    keys = keys | {"q": q, "couplings": random.choice(choices, lattice.bond_shape)}
+    keys["field"] = draw(st.sampled_from([0, 0, 0, 1, -0.1, 0.125]))
+    if draw(st.integers(0, 3)) == 3:
+        keys["site_fields"] = random.choice([-1, 0, 2], lattice.site_shape)
+    if name == "blume-capel":
+        keys["crystal_field"] = draw(st.sampled_from([0, 2, -0.5]))
+    if draw(st.integers(0, 4)) == 4:
+        keys["resolution"] = 1.5
+        keys["couplings"] = keys["couplings"] * random.uniform(0.5, 1, lattice.bond_shape)
+    model = Model(name, size, **keys)
+    if draw(st.integers(0, 3)) < 3:
+        return model
+    keys = {key: keys[key] for key in keys.keys() - {"lattice", "boundary", "couplings"}}
+    if "site_fields" in keys:
+        keys["site_fields"] = keys["site_fields"].ravel()
+    return Model(name, model.sites, graph=enumeration.bonds(model), **keys)
 
 
 @st.composite
@@ -76,11 +93,15 @@ def methods(draw, energies):
 
 
 def model_keys(model, folder):
-    keys = {"model": model.name, "size": model.size, "q": model.q, "field": model.field}
-    for key in "couplings", "site_fields":
-        if (values := getattr(model, key)) is not None:
-            keys[key] = folder / f"{key}.txt"
-            np.savetxt(keys[key], values.reshape(-1, model.size))
+    keys = {key: value for key, value in model.settings().items() if key != "site_fields"}
+    keys |= {"model": keys.pop("name"), "field": model.field}
+    for key in flags.file_keys(model):
+        keys[key] = folder / f"{key}.txt"
+        keys[key].write_text(flags.file_text(model, key))
+    if "graph" in keys:
+        del keys["size"]
+    elif isinstance(keys.get("couplings"), list):
+        keys["couplings"] = model._coupling
     return keys
 
 
@@ -109,6 +130,7 @@ def test_a_study_is_right_or_incomplete_or_refused(data, model, referenced, in_p
             study = Study(**keys, sweeps=SWEEPS)
         except InputError:
             return event("refused")
+        assert [group.model for group in groups_of(study)] == [model]
         if run_study(study, folder / "a.db").failed:
             errors = Database(folder / "a.db").runs()["error"].dropna()
             assert errors.str.contains("window").all(), list(errors)

@@ -4,6 +4,7 @@ Tolerances come from the runs themselves: if a method converges, the mean of its
 within a few standard errors of the truth, and those shrink as 1/√t.
 """
 
+import enumeration
 import numpy as np
 import pytest
 
@@ -79,6 +80,14 @@ def test_methods_that_should_converge_do(model, method):
 )
 def test_discovered_levels_converge(model, name):
     assert_converges(model, Method(name), 200_000)
+
+
+@pytest.mark.parametrize("name", ["wl", "awl-wl"])
+@pytest.mark.parametrize("kind", list(enumeration.SMALL_MODELS)[enumeration.RELEASED :])
+def test_other_lattices_and_models_converge(kind, name):
+    assert_converges(
+        Model(**enumeration.SMALL_MODELS[kind]), Method(name, check_sweeps=200), 60_000
+    )
 
 
 @pytest.mark.parametrize("name", [name for name in RULE_NAMES if Method(name).levels_off])

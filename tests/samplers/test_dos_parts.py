@@ -17,7 +17,7 @@ from wlbench.samplers.ladder.pack import WALKERS, Pack, retune
 from wlbench.samplers.methods import Method
 from wlbench.samplers.records import Estimate, State
 from wlbench.samplers.transition_matrix import Fit
-from wlbench.samplers.wang_landau import _census, plan
+from wlbench.samplers.wang_landau import layouts, plan
 from wlbench.samplers.wang_landau.joining import join
 from wlbench.support.errors import InputError
 from wlbench.support.packing import DamagedError
@@ -50,9 +50,9 @@ def as_row(changes, columns):
 
 
 def compiled_census(model, spins, row):
-    stride = plan.bins_per_cell(model)
-    stored = np.pad(2 * spins - 1 if stride == 2 else spins, 1, "wrap").astype(np.int8)
-    _census.census(stored, plan.site_table(model), model.q, stride, row)
+    layout, spins = layouts.layout_of(model), spins.reshape(model._lattice.site_shape)
+    rest = model.hamiltonian._cost_of(spins) % 2**model.hamiltonian._shift
+    layout.census(layout.held(spins), rest, row)
 
 
 def walked_pack(model, sweeps, groups=1):
@@ -77,12 +77,12 @@ def walk(sampler, lanes, sweeps):
     "settings", enumeration.SMALL_MODELS.values(), ids=enumeration.SMALL_MODELS
 )
 def test_the_census_of_a_lattice_is_the_plain_one(settings):
-    model, rng = Model(**settings), np.random.default_rng(1)
+    model, rng = Model(**settings)._core, np.random.default_rng(1)
     columns = plan.counts_shape(model)[1]
     for _ in range(5):
-        spins, row = rng.integers(model.q, size=(model.size,) * 2), np.zeros(columns, np.int64)
+        spins, row = rng.integers(model.q, size=model.sites), np.zeros(columns, np.int64)
         compiled_census(model, spins, row)
-        expected = as_row(plain_census(model, spins, plan.bins_per_cell(model)), columns)
+        expected = as_row(plain_census(model, spins, layouts.bins_per_cell(model)), columns)
         assert row.tolist() == expected.tolist()
 
 
@@ -104,10 +104,18 @@ def test_the_census_of_a_pack_is_the_plain_one(size, q):
 
 
 @pytest.mark.parametrize(
-    "model", [Model("ising", 3), Model("potts", 3, q=3), Model("ising", 3, field=0.3)], ids=str
+    "model",
+    [
+        Model("ising", 3),
+        Model("potts", 3, q=3),
+        Model("ising", 3, field=0.3),
+        Model("blume-capel", "3x2", boundary="open", crystal_field=0.5),
+        Model("ising", 3, lattice="triangular", field=0.3, resolution=1.7),
+    ],
+    ids=str,
 )
 def test_counts_over_all_states_give_the_exact_g(model):
-    counts, stride = np.zeros(plan.counts_shape(model), np.int64), plan.bins_per_cell(model)
+    counts, stride = np.zeros(plan.counts_shape(model), np.int64), layouts.bins_per_cell(model)
     states = enumeration.all_states(model)
     for spins in states:
         compiled_census(model, spins, counts[model.hamiltonian.bin_of(spins) // stride])
@@ -254,7 +262,7 @@ def test_exchanges_carry_lattices_between_windows(monkeypatch):
     sampler = started(Model("ising", 8), Method("wl", windows=2), [1])
     upper, placed = sampler._engines[1], []
     place = upper.place
-    monkeypatch.setattr(upper, "place", lambda *given: (placed.append(given[2]), place(*given)))
+    monkeypatch.setattr(upper, "place", lambda *given: (placed.append(given[3]), place(*given)))
     walk(sampler, [0], 100_000)
     (_, last), (first, _) = sampler._windows
     assert len(placed) > 10

@@ -2,6 +2,7 @@
 
 import math
 
+import enumeration
 import numpy as np
 import pytest
 from twin import Twin
@@ -24,8 +25,10 @@ def follow(model, method, sweeps, *, of_falling_eta=False):
     engine.load(0, state)
     stream, values = state.arrays["stream"].copy(), 1 if model.name == "ising" else model.q
 
+    size = engine.layout.plan["size"] or -model.sites
+
     def draw(count):
-        block = _streams.draw("portable", stream, model.size, values, 26, count)
+        block = _streams.draw("portable", stream, size, values, 26, count)
         return [(*move, math.ldexp(threshold, -26)) for *move, threshold in block]
 
     twin = Twin(model, method, state.arrays["spins"], draw, method.t0)
@@ -43,7 +46,7 @@ def follow(model, method, sweeps, *, of_falling_eta=False):
         assert counters.eta == pytest.approx(twin.eta, rel=1e-14)
         assert (counters.halvings, counters.falling) == (len(twin.halvings), twin.falling)
         assert (counters.all_seen_at, counters.covers) == (twin.all_seen_at, twin.covers)
-        assert counters.crossings == twin.crossings or not model.uniform
+        assert counters.crossings == twin.crossings or not twin.known
     assert np.array_equal(engine.save(0).arrays["spins"], twin.spins)
     assert twin.at == [model.hamiltonian.bin_of(lattice) for lattice in twin.spins]
     return twin
@@ -87,6 +90,32 @@ def test_the_papers_own_check_interval(name):
 @pytest.mark.parametrize("name", ["wl", "awl"])
 def test_models(model, name):
     follow(model, Method(name, eta0=0.37, check_sweeps=25, start="random"), 6000 // model.sites)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(
+            Model(**settings)
+            for kind, settings in enumeration.SMALL_MODELS.items()
+            if not kind.startswith("ising") and kind != "square-antiferromagnet"
+        ),
+        Model("ising", 6, lattice="cubic"),
+        Model("ising", "3x4x5", lattice="cubic", disorder_seed=1),
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    "method",
+    [
+        Method("wl", eta0=0.37, check_sweeps=25),
+        Method("awl", eta0=0.37, check_sweeps=25),
+        Method("adam-wl", eta0=0.37, check_sweeps=25, walkers=2),
+    ],
+    ids=str,
+)
+def test_other_lattices_and_models(model, method):
+    follow(model, method, 1500 // model.sites)
 
 
 @pytest.mark.parametrize(

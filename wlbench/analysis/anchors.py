@@ -45,11 +45,12 @@ def anchored(model: Model, bins: Ints, u: Floats, visited: Flags, *, whole: bool
 
 def known_counts(model: Model) -> dict[int, int]:
     """The number of states in the first and the last bin, where that needs no counting."""
-    bonds, fields, q = model.hamiltonian.bonds, model.hamiltonian.fields, model.q
-    counts = {}
-    for level, sign in (0, 1), (model.hamiltonian.bins - 1, -1):
-        if (sign * bonds > 0).all():  # all spins are alike, and any field picks their value
-            counts[level] = 1 if fields.any() else q
-        elif (sign * bonds < 0).all() and q == 2:  # a chessboard, if the bin is a level at all
-            counts[level] = 1 if fields.any() else 2
+    hamiltonian, counts = model.hamiltonian, dict[int, int]()
+    if model.lattice == "graph" or model.resolution or model.name == "blume-capel":
+        return counts  # A graph may fall apart, and a bin may hold anything.
+    bonds, pinned = hamiltonian._weights, hamiltonian.fields.any()
+    for level, sign in (0, 1), (hamiltonian.bins - 1, -1):
+        # All spins are alike, or make a chessboard if the bin is a level at all. A field picks one.
+        if (sign * bonds > 0).all() or ((sign * bonds < 0).all() and model.q == 2):
+            counts[level] = 1 if pinned else model.q
     return counts

@@ -15,10 +15,22 @@ MAX_TEMPERATURES = 10_000
 
 def default_temperatures(model: Model) -> Floats:
     """The paper's 77 in units of the rms coupling, or without couplings of the rms field."""
-    values = np.ones(1) if model.couplings is None else model.couplings
+    values = np.ones(1) if model.couplings is None else model.couplings[model._lattice.present]
     if not values.any():
         values = model.field * (np.ones(1) if model.site_fields is None else model.site_fields)
+    if not values.any():
+        values = np.array([model.crystal_field])
     return TEMPERATURES * float(np.sqrt(np.mean(values**2)))
+
+
+def bins_felt(model: object, resolution: float | None, temperatures: Floats) -> str | None:
+    """A warning, if some temperatures are so low that the width of the bins shows."""
+    if resolution is None or temperatures.min() >= 2 * resolution:
+        return None
+    return (
+        f"The energies of {model} are binned, which distorts its thermodynamics below about "
+        f"T = {2 * resolution:g}: there, use a finer resolution."
+    )
 
 
 def read_temperatures(given: Any) -> Floats:

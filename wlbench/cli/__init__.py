@@ -6,6 +6,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -40,7 +41,7 @@ def _wlbench(
         ),
     ] = False,
 ) -> None:
-    """Compare Wang-Landau methods on the Ising and Potts models, against exact answers.
+    """Compare Wang-Landau methods on lattice models, against exact answers.
 
     Example: wlbench run quick && wlbench report --out report
     """
@@ -85,6 +86,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     # Imports and rows make many objects and no garbage, so collect less often.
     gc.set_threshold(50_000)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="wlbench")
     except (WlbenchError, OSError) as error:

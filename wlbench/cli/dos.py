@@ -15,10 +15,9 @@ DEFAULT_SECONDS = 10
 Text = str | None
 
 
-@options.with_flags("size", options.MODEL_FLAGS)
+@options.with_flags("model", options.MODEL_FLAGS)
 def dos(
     model: options.ModelName,
-    size: options.Size,
     seconds: Annotated[
         Text, Option(metavar="S", help=f"CPU seconds in all (default {DEFAULT_SECONDS}).")
     ] = None,
@@ -53,13 +52,12 @@ def dos(
     """
     from wlbench.analysis.temperatures import read_temperatures
     from wlbench.analysis.thermodynamics import TEMPERATURES
-    from wlbench.readers.models import read_model
     from wlbench.references.registering import check_registrable
     from wlbench.runner import best
     from wlbench.runner.best_result import QUANTITIES
     from wlbench.study.studies import DEFAULT_SEED
 
-    chosen = read_model(model, size, **flags)
+    chosen = options.chosen_model(model, flags)
     grid = TEMPERATURES if temperatures is None else read_temperatures(temperatures)
     if temperatures is not None and not thermodynamics and plot is None:
         raise InputError("--temperatures needs --thermodynamics or --plot")

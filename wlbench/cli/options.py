@@ -4,11 +4,16 @@ import inspect
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from wlbench.cli.output import say
 from wlbench.samplers import registry
+from wlbench.support.text import cell
+
+if TYPE_CHECKING:
+    from wlbench.model.models import Model
 
 Command = Callable[..., None]
 
@@ -23,8 +28,7 @@ DEFAULT_DB = Path("wlbench.db")
 
 Db = Annotated[Path, Option("--db", metavar="FILE", help="The database.")]
 Format = Annotated[Form, Option("--format", case_sensitive=False, help="How to print the data.")]
-ModelName = Annotated[str, Option("--model", metavar="NAME", help="ising or potts.")]
-Size = Annotated[str, Option("--size", metavar="L", help="The lattice's side, 3 to 1024.")]
+ModelName = Annotated[str, Option("--model", metavar="NAME", help="ising, potts or blume-capel.")]
 Jobs = Annotated[
     str | None, Option("--jobs", metavar="N", help="Worker processes (default: all usable cores).")
 ]
@@ -38,12 +42,31 @@ Temperatures = Annotated[
 ]
 
 MODEL_FLAGS = {
+    "size": (str, "L", "The lattice's side, or each: 16, 8x12, 3x3x2."),
+    "lattice": (str, "NAME", "square (default), triangular, honeycomb or cubic."),
+    "boundary": (str, "NAME", "periodic (default), open or cylinder."),
+    "graph": (str, "FILE", "An edge list, in place of a lattice: rows i j J."),
+    "negate_couplings": (bool, "", "The graph's numbers are those of E = +Σ J x x."),
     "q": (str, "Q", "Potts states, 2 to 64 (default 10)."),
+    "crystal_field": (str, "D", "Blume-Capel's cost of a spin that is not 0."),
     "field": (str, "PSI", "The field's strength."),
-    "couplings": (Path, "FILE", "J_ij: L rows of bonds to the right, then L down."),
-    "site_fields": (Path, "FILE", "b_j: L rows of L numbers."),
+    "couplings": (str, "J|FILE", "One J for every bond, or a block of rows for each step."),
+    "site_fields": (str, "FILE", "b_j, in rows of L numbers."),
     "disorder_seed": (str, "N", "Draw a ±J spin glass from this seed."),
+    "resolution": (str, "W", "The width of energy bins, for real-valued couplings."),
 }
+
+
+def chosen_model(name: str, flags: dict[str, Any]) -> "Model":
+    from wlbench.readers.models import read_model
+
+    return announced(read_model(name, **flags))
+
+
+def announced(model: "Model") -> "Model":
+    if model._reading:
+        say(cell(f"Read {model._sources['graph']}: {model._reading}"))
+    return model
 
 
 def parameter_flags() -> dict[str, tuple[type, str, str]]:

@@ -6,10 +6,9 @@ from wlbench.cli import options
 from wlbench.cli.output import print_rows, progress_bars, say
 
 
-@options.with_flags("size", options.MODEL_FLAGS)
+@options.with_flags("model", options.MODEL_FLAGS)
 def reference(
     model: options.ModelName,
-    size: options.Size,
     form: options.Format = options.Form.table,
     **flags: Any,
 ) -> None:
@@ -18,9 +17,8 @@ def reference(
     Example: wlbench reference --model ising --size 16 --format csv
     """
     import wlbench.references as references
-    from wlbench.readers.models import read_model
 
-    chosen = read_model(model, size, **flags)
+    chosen = options.chosen_model(model, flags)
     with progress_bars() as progress:
         found = references.reference(chosen, progress)
         counts = references.exact_counts(chosen, progress) if found.exact else None

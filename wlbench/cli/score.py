@@ -31,13 +31,12 @@ _HINTS = {
 
 
 @options.with_flags("form", _HINTS)
-@options.with_flags("size", options.MODEL_FLAGS)
+@options.with_flags("model", options.MODEL_FLAGS)
 def score(
     file: Annotated[
         Path, Argument(metavar="FILE", help="Text, JSON, NumPy, a spreadsheet, MATLAB or R.")
     ],
     model: options.ModelName,
-    size: options.Size,
     temperatures: options.Temperatures = None,
     max_rms_error: Annotated[
         str | None,
@@ -58,10 +57,9 @@ def score(
     Example: wlbench score dos.dat --model ising --size 16 --max-rms-error 0.05
     """
     from wlbench.readers import scores
-    from wlbench.readers.models import read_model
 
     hints = {key: flags.pop(key) for key in _HINTS}
-    chosen = read_model(model, size, **flags)
+    chosen = options.chosen_model(model, flags)
     rms_limit, missing_limit = None, None
     if max_rms_error is not None:
         rms_limit, missing_limit = checks.positive("--max-rms-error", max_rms_error), 0

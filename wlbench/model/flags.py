@@ -1,28 +1,61 @@
-"""A model as the flags of a command."""
+"""A model as the flags of a command, and as the files that those name."""
 
 import shlex
 from pathlib import Path
 
+import numpy as np
+
+from wlbench.model.lattices import GRAPH
 from wlbench.model.models import Model
-from wlbench.support.arrays import Floats
+from wlbench.support.text import short
 
 
 def model_flags(model: Model, **files: Path) -> str:
-    """The flags that give a model. An array that came from no file or seed stands as FILE."""
-    flags: dict[str, object] = {"model": model.name, "size": model.size}
-    flags |= {"q": model.q} if model.name == "potts" else {}
-    flags |= {"field": model.field} if model.field else {}
-    sources = model._sources | files
-    for key in arrays_of(model):
-        flags[key] = sources.get(key, "FILE")
-    if "disorder_seed" in sources:
-        flags["disorder_seed"] = sources["disorder_seed"]
-    return " ".join(f"--{k.replace('_', '-')} {shlex.quote(str(v))}" for k, v in flags.items())
+    """An array that came from no file or seed stands as FILE."""
+    own, sources = model._lattice, dict(model._sources)
+    flags: dict[str, object] = {"model": model.name}
+    if own.name != GRAPH:
+        flags |= {"lattice": own.name != "square" and own.name, "size": own.size}
+        flags["boundary"] = own.boundary != "periodic" and own.boundary
+    elif "graph" in files or "graph" not in sources:  # That file holds all of the model's numbers.
+        sources = {}
+    flags |= {"q": model.name == "potts" and model.q, "field": model.field}
+    flags |= {"crystal_field": model.crystal_field, "resolution": model.resolution}
+    if own.name != GRAPH and model.couplings is not None and "disorder_seed" not in sources:
+        flags["couplings"] = model._coupling
+    flags |= {key: files.get(key) or sources.get(key, "FILE") for key in file_keys(model)}
+    if own.name == GRAPH:
+        flags |= sources | ({} if model.field or not sources else {"field": "0"})
+    flags["disorder_seed"] = sources.get("disorder_seed")
+    words = (
+        [f"--{key.replace('_', '-')}", *[short(value)] * (value != "")]
+        for key, value in flags.items()
+        if value or value == ""
+    )
+    return " ".join(map(shlex.join, words))
 
 
-def arrays_of(model: Model) -> dict[str, Floats]:
-    """Those that only a file can give, as its rows."""
-    arrays = {"site_fields": model.site_fields}
-    if "disorder_seed" not in model._sources:
-        arrays = {"couplings": model.couplings, **arrays}
-    return {key: a.reshape(-1, model.size) for key, a in arrays.items() if a is not None}
+def file_keys(model: Model) -> list[str]:
+    """The flags of the arrays that only a file can give."""
+    if model.lattice == GRAPH:
+        return ["graph"]
+    varied = not model._coupling and "disorder_seed" not in model._sources
+    return ["couplings"] * varied + ["site_fields"] * (model.site_fields is not None)
+
+
+def file_text(model: Model, key: str) -> str:
+    if key == "graph":
+        return edge_list(model, model.site_fields)
+    rows = getattr(model, key).reshape(-1, model.size).tolist()
+    return "".join(" ".join(map(repr, row)) + "\n" for row in rows)
+
+
+def edge_list(model: Model, fields: np.ndarray | None) -> str:
+    """A header `sites rows`, then rows `i j J` numbered from 1, then `i i b` for any fields."""
+    own = model._lattice
+    couplings = np.ones(own.bond_shape) if model.couplings is None else model.couplings
+    rows = list(zip(*(own.edges + 1).tolist(), couplings[own.present].tolist(), strict=True))
+    if fields is not None:
+        rows += [(i, i, b) for i, b in enumerate(fields.ravel().tolist(), 1)]
+    lines = (f"{i} {j} {repr(value).removesuffix('.0')}\n" for i, j, value in rows)
+    return f"{model.sites} {len(rows)}\n" + "".join(lines)

@@ -1,35 +1,144 @@
 """A lattice: sites and the edges between them."""
 
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from wlbench.support.arrays import Ints
+from wlbench.support import checks
+from wlbench.support.arrays import Flags, Ints
+from wlbench.support.errors import InputError, choose
+
+# Each step is the shift of the cell, as (x, y) or (x, y, z). A honeycomb's go from A to B.
+STEPS: dict[str, list[tuple[int, ...]]] = {
+    "square": [(1, 0), (0, 1)],
+    "triangular": [(1, 0), (0, 1), (1, 1)],
+    "honeycomb": [(0, 0), (1, 0), (0, 1)],
+    "cubic": [(1, 0, 0), (0, 1, 0), (0, 0, 1)],
+}
+BOUNDARIES = ("periodic", "open", "cylinder")
+GRAPH = "graph"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Lattice:
-    """A periodic square lattice. Sites are numbered row by row."""
+    """A named lattice, or any graph.
 
+    Arrays have x as their last axis, so a row runs to the right. Sites are numbered in that order,
+    and a honeycomb's A sites come first. A graph's `shape` is its number of sites.
+    """
+
+    name: str
     shape: tuple[int, ...]
+    boundary: str | None = None
+    listed: Ints | None = None  # a graph's edges
+
+    @property
+    def site_shape(self) -> tuple[int, ...]:
+        return (2,) * (self.name == "honeycomb") + self.shape[::-1]
 
     @property
     def sites(self) -> int:
-        return math.prod(self.shape)
+        return math.prod(self.site_shape)
 
     @property
     def bond_shape(self) -> tuple[int, ...]:
-        """That of the couplings: a block for each step, to the right and then downwards."""
-        return 2, *self.shape
+        """That of the couplings: a block for each step, with an entry for each cell."""
+        if self.listed is not None:
+            return self.listed.shape[1:]
+        return len(STEPS[self.name]), *self.shape[::-1]
 
     @property
-    def bipartite(self) -> bool:
-        return not any(side % 2 for side in self.shape)
+    def size(self) -> str:
+        """As the flag gives it."""
+        return "x".join(map(str, self.shape if len(set(self.shape)) > 1 else self.shape[:1]))
+
+    @property
+    def periodic(self) -> tuple[bool, ...]:
+        """For each direction."""
+        closed = self.boundary in ("periodic", "cylinder")
+        return (closed,) * (len(self.shape) - 1) + (self.boundary == "periodic",)
+
+    @property
+    def is_torus(self) -> bool:
+        """Whether it is the periodic L x L square lattice."""
+        return (self.name, self.boundary, len(set(self.shape))) == ("square", "periodic", 1)
+
+    @cached_property
+    def present(self) -> Flags:
+        """Which entries of the couplings are bonds: one across an open boundary is not."""
+        present = np.ones(self.bond_shape, np.bool_)
+        for block, step in zip(present, STEPS.get(self.name, ()), strict=False):
+            for axis, (shift, closed) in enumerate(zip(step, self.periodic, strict=True)):
+                if shift and not closed:
+                    np.moveaxis(block, -1 - axis, 0)[-1] = False
+        return present
 
     @cached_property
     def edges(self) -> Ints:
         """The two ends (rows) of each bond, in the order of the couplings."""
-        site = np.arange(self.sites).reshape(self.shape)
-        return np.array([[site, site], [np.roll(site, -1, axis) for axis in (1, 0)]]).reshape(2, -1)
+        if self.listed is not None:
+            return self.listed
+        site = np.arange(self.sites).reshape(-1, *self.shape[::-1])
+        axes, steps = range(-1, -1 - len(self.shape), -1), STEPS[self.name]
+        ends = [np.roll(site[-1], np.negative(step), tuple(axes)) for step in steps]
+        return np.array([[site[0]] * len(steps), ends])[:, self.present]
+
+    @cached_property
+    def degrees(self) -> Ints:
+        return np.bincount(self.edges.ravel(), minlength=self.sites)
+
+    @cached_property
+    def colours(self) -> Flags | None:
+        """Two colours such that each edge joins both, or None if there are none."""
+        if self.name == "honeycomb":
+            return np.arange(self.sites) >= self.sites // 2
+        if self.name in ("square", "cubic"):
+            colours = np.indices(self.site_shape).sum(axis=0).ravel() % 2 == 1
+        else:
+            from scipy.sparse import coo_array, csgraph
+
+            # Each site has a twin, and an edge joins either end to the other's twin.
+            one, other = np.hstack([self.edges, self.edges[::-1]])
+            shape, links = (2 * self.sites,) * 2, (np.ones(one.size), (one, other + self.sites))
+            parts = csgraph.connected_components(coo_array(links, shape=shape), directed=False)[1]
+            colours = parts[: self.sites] > parts[self.sites :]
+        return colours if np.not_equal(*colours[self.edges]).all() else None
+
+    def neighbours(self, weights: Ints) -> tuple[Ints, Ints, Ints]:
+        """Site i has the entries from starts[i] to starts[i + 1] of the others and the weights."""
+        one, other = np.hstack([self.edges, self.edges[::-1]])
+        order = np.argsort(one, kind="stable")
+        return np.append(0, self.degrees.cumsum()), other[order], np.tile(weights, 2)[order]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker derives the large arrays faster than it would receive them."""
+        return Lattice, (self.name, self.shape, self.boundary, self.listed)
+
+
+def named_lattice(name: object, size: Any, boundary: object) -> Lattice:
+    """From unchecked values. `size` is one side, or each: 16, "8x12" or (8, 12)."""
+    name = choose("lattice", "square" if name is None else name, STEPS)
+    boundary = choose("boundary", "periodic" if boundary is None else boundary, BOUNDARIES)
+    if size is None:
+        raise InputError("the model needs a size, such as 16 or 8x12, or a graph")
+    sides = re.split("[xX×]", size) if isinstance(size, str) else np.array(size, object).ravel()
+    count = len(STEPS[name][0])
+    if len(sides) not in (1, count):
+        example = "x".join("864"[:count])
+        raise InputError(f"a {name} lattice has {count} sides: give a size such as 8 or {example}")
+    periodic = Lattice(name, (0,) * count, boundary).periodic
+    shape = tuple(
+        checks.whole("size", side, checks.MIN_SIZE if closed else 1, checks.MAX_SIZE)
+        for side, closed in zip(list(sides) * (count // len(sides)), periodic, strict=True)
+    )
+    lattice = Lattice(name, shape, boundary)
+    if not 2 <= lattice.sites <= checks.MAX_SITES:
+        raise InputError(
+            f"a lattice must have 2 to {checks.MAX_SITES:,} sites, and the {name} one of size "
+            f"{lattice.size} has {lattice.sites:,}"
+        )
+    return lattice

@@ -1,5 +1,6 @@
-"""A model: a periodic square lattice, its Hamiltonian and its energy levels."""
+"""A model: a lattice, its Hamiltonian and its energy levels."""
 
+import copy
 import hashlib
 import json
 import math
@@ -9,73 +10,140 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wlbench.model.graphs import as_graph
 from wlbench.model.hamiltonians import Hamiltonian, in_whole_numbers
-from wlbench.model.lattices import Lattice
+from wlbench.model.lattices import GRAPH, Lattice, named_lattice
+from wlbench.model.levels import known_levels
 from wlbench.support import checks
 from wlbench.support.arrays import Floats, Ints
 from wlbench.support.errors import InputError, choose
 
-MODELS = ("ising", "potts")
+MODELS = {"ising": "Ising", "potts": "Potts", "blume-capel": "Blume-Capel"}
 DEFAULT_Q = 10
 
 
 class Model:
-    """The Ising or q-state Potts model on a periodic `size` x `size` lattice.
+    """The Ising, Potts or Blume-Capel model on a lattice or on any graph.
 
-    The energy is -Σ J_ij x_i x_j - ψ Σ b_j x_j with x = ±1 for Ising, and
-    -Σ J_ij [x_i = x_j] - ψ Σ b_j x_j with x in 1..q for Potts.
+    The energy is -Σ J_ij x_i x_j + D Σ x_j² - ψ Σ b_j x_j, with x = ±1 and D = 0 for Ising, and
+    x = -1, 0, 1 for Blume-Capel. For Potts it is -Σ J_ij [x_i = x_j] - ψ Σ b_j x_j, x in 1..q.
 
     Args:
-        name: "ising" or "potts".
-        size: L, from 3 to 1,024.
-        q: the Potts model's number of states, 10 by default. Ising has 2.
-        field: ψ. It is 0 by default, or 1 if `site_fields` is given.
-        couplings: J_ij with shape (2, L, L): each site's bond to the right, then its bond
-            downwards. All 1 by default.
-        site_fields: b_j with shape (L, L). All 1 by default.
+        name: "ising", "potts" or "blume-capel".
+        size: L, or each side as in "8x12" or (3, 3, 2). For an array of edges it is optional, and
+            is the number of sites.
+        q: the Potts model's number of states, 10 by default.
+        field: ψ. It is 0 by default, or 1 if there are site fields.
+        couplings: one J for every bond, 1 by default. Or an array with a block for each step of
+            the lattice, such as (2, M, L): each site's bond to the right, then that downwards.
+        site_fields: b_j, such as an array (M, L). All 1 by default.
         disorder_seed: draws each J_ij as +1 or -1, in place of `couplings`.
+        lattice: "square" (the default), "triangular", "honeycomb" or "cubic".
+        boundary: "periodic" (the default), "open", or "cylinder": open in the last direction.
+        graph: in place of a lattice, rows (i, j) or (i, j, J), a SciPy sparse matrix, a NetworkX
+            graph, or what `read_graph` gives. Where i = j, J is that site's b.
+        negate_couplings: the graph's numbers are of an energy +Σ J_ij x_i x_j.
+        crystal_field: D, 0 by default.
+        resolution: the width of the energy bins that serve as levels, for real-valued couplings.
     """
 
     def __init__(
         self,
         name: str,
-        size: int,
+        size: int | str | tuple[int, ...] | None = None,
         *,
         q: int | None = None,
         field: float | None = None,
         couplings: ArrayLike | None = None,
         site_fields: ArrayLike | None = None,
         disorder_seed: int | None = None,
+        lattice: str | None = None,
+        boundary: str | None = None,
+        graph: Any = None,
+        negate_couplings: bool = False,
+        crystal_field: float | None = None,
+        resolution: float | None = None,
     ) -> None:
         self.name = choose("model", name, MODELS)
-        self.size = checks.whole("size", size, checks.MIN_SIZE, checks.MAX_SIZE)
-        self.q = checks.whole("q", DEFAULT_Q if q is None else q, 2, checks.MAX_Q)
-        if self.name == "ising":
-            if q is not None and self.q != 2:
-                raise InputError(f"the Ising model has 2 states, not q = {q}: use model 'potts'")
-            self.q = 2
+        fixed = {"ising": 2, "blume-capel": 3}.get(self.name)
+        self.q = checks.whole("q", (fixed or DEFAULT_Q) if q is None else q, 2, checks.MAX_Q)
+        if fixed not in (None, self.q):
+            title = MODELS[self.name]
+            raise InputError(
+                f"the {title} model has {fixed} states, not q = {q}: use model 'potts'"
+            )
+        self.crystal_field = checks.real("crystal_field", crystal_field or 0) + 0.0
+        if self.crystal_field and self.name != "blume-capel":
+            raise InputError("crystal_field applies only to the model 'blume-capel'")
+        self.resolution = None if resolution is None else checks.positive("resolution", resolution)
+
+        self._sources: dict[str, str] = {}  # the seed or files behind its arrays, for a command
+        self._reading = ""  # how its graph was read
+        if disorder_seed is not None and couplings is not None:
+            raise InputError("give either couplings or disorder_seed, not both")
+        if graph is None:
+            if negate_couplings:
+                raise InputError("negate_couplings applies only to a graph")
+            self._lattice = named_lattice(lattice, size, boundary)
+        elif not (lattice is boundary is couplings is None):
+            raise InputError("a graph takes the place of lattice, boundary and couplings")
+        else:
+            couplings, site_fields = self._take_graph(graph, size, site_fields, negate_couplings)
+        own = self._lattice
+        self.size = own.shape[0]
         self.field = checks.real("field", int(site_fields is not None) if field is None else field)
         self.field += 0.0  # -0.0 is the same model as 0.0
 
-        self._lattice = lattice = Lattice((self.size, self.size))
-        self._sources: dict[str, str] = {}  # the seed or files behind its arrays, for a command
         if disorder_seed is not None:
-            if couplings is not None:
-                raise InputError("give either couplings or disorder_seed, not both")
+            if not np.all(np.abs(1 if couplings is None else couplings) == 1):
+                raise InputError("disorder_seed would replace the graph's own couplings")
             seed = checks.whole("disorder_seed", disorder_seed, 0, checks.MAX_SEED)
             self._sources["disorder_seed"] = str(seed)
-            bits = np.random.SFC64(seed).random_raw(2 * self.sites) >> np.uint64(63)
-            couplings = (1.0 - 2.0 * bits).reshape(lattice.bond_shape)
-        self.couplings = _unless_all_ones("couplings", couplings, lattice.bond_shape)
-        self.site_fields = _unless_all_ones("site_fields", site_fields, lattice.shape)
+            bits = np.random.SFC64(seed).random_raw(own.bond_shape) >> np.uint64(63)
+            couplings = 1.0 - 2.0 * bits
+        self.couplings = _unless_all_ones("couplings", couplings, own.bond_shape, own.present)
+        self.site_fields = _unless_all_ones("site_fields", site_fields, own.site_shape, True)
         if not self.field:
             self.site_fields = None
         if not self._plain_square:
             _ = self.hamiltonian  # refuses a set that needs too many levels
 
+    def _take_graph(self, given: Any, size: Any, fields: Any, negate: object) -> tuple[Any, Any]:
+        """Set the lattice, and return the couplings and the site fields."""
+        if not isinstance(negate, bool | np.bool_):
+            raise InputError(f"negate_couplings must be true or false, not {negate!r}")
+        sites = None if size is None else checks.whole("size", size, 2, checks.MAX_SITES)
+        graph, sign = as_graph(given, sites), -1 if negate else 1
+        if fields is not None and graph.site_fields is not None:
+            raise InputError("the graph's rows with i = j are its site fields: give no others")
+        self._lattice = Lattice(GRAPH, (graph.sites,), None, graph.edges.T)
+        energy = (
+            f"{'+' if negate else '-'}Σ J {'[x_i = x_j]' if self.name == 'potts' else 'x_i x_j'}"
+        )
+        self._reading = f"{graph.reading}; its numbers are those of E = {energy}"
+        self._sources |= {"negate_couplings": ""} if negate else {}
+        return (
+            sign * graph.couplings,
+            fields if graph.site_fields is None else sign * graph.site_fields,
+        )
+
+    @property
+    def lattice(self) -> str:
+        """Its name, or "graph"."""
+        return self._lattice.name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lattice's sides, or a graph's number of sites."""
+        return self._lattice.shape
+
+    @property
+    def boundary(self) -> str | None:
+        return self._lattice.boundary
+
     @property
     def sites(self) -> int:
-        """L², the steps in a sweep."""
+        """The steps in a sweep."""
         return self._lattice.sites
 
     @property
@@ -89,18 +157,46 @@ class Model:
         return self.couplings is None and not self.field
 
     @property
+    def _ferromagnet(self) -> bool:
+        """Whether a bin is the number of unlike bonds."""
+        return self.uniform and self.name != "blume-capel" and not self.resolution
+
+    @property
     def _plain_square(self) -> bool:
         """Whether the square lattice's own kernels and closed forms fit."""
-        return self.uniform
+        return self._ferromagnet and self._lattice.is_torus
 
     @property
     def _levels_known(self) -> bool:
-        return self._plain_square
+        return self.level_bins is not None
 
-    @property
+    @cached_property
     def _symmetric(self) -> bool:
-        """Whether g(E) = g(-E) is known and used."""
-        return self._plain_square and self.q == 2 and self._lattice.bipartite
+        """Whether g(E) = g(-E): flipping the spins of one colour turns E into -E."""
+        even = not (self.field or self.crystal_field or self.resolution)
+        return even and (self.name != "potts" or self.q == 2) and self._lattice.colours is not None
+
+    @cached_property
+    def _coupling(self) -> float | None:
+        """The J that all bonds have, if there is one."""
+        values = np.ones(1) if self.couplings is None else self.couplings[self._lattice.present]
+        return float(values[0]) if (values == values[0]).all() else None
+
+    @cached_property
+    def _core(self) -> "Model":
+        """The ferromagnet with J = 1 that has the same counts in the same bins, or else itself."""
+        j, plain = self._coupling, not (self.field or self.resolution or self.name == "blume-capel")
+        if not (plain and j and j != 1 and (j > 0 or self._symmetric)):
+            return self
+        core = copy.copy(self)
+        vars(core).update(couplings=None, _sources={})
+        return core
+
+    def _as_given(self) -> "Model":
+        """The same model without its `_core`, as stream versions before 3 walked it."""
+        same = copy.copy(self)
+        vars(same)["_core"] = same
+        return same
 
     @cached_property
     def hamiltonian(self) -> Hamiltonian:
@@ -110,15 +206,7 @@ class Model:
     @cached_property
     def level_bins(self) -> Ints | None:
         """The bins that are levels, ascending, or None where a run must discover them."""
-        if not self._levels_known:
-            return None
-        top = 2 * self.sites
-        if self.q > 2:
-            absent = [1, 2, 3, 5, *([17] if (self.q, self.size) == (3, 3) else [])]
-            return np.delete(np.arange(top + 1, dtype=np.int64), absent)
-        if self.size % 2:
-            return np.delete(np.arange(0, top - 2 * self.size + 1, 2, dtype=np.int64), 1)
-        return np.delete(np.arange(0, top + 1, 2, dtype=np.int64), [1, -2])
+        return known_levels(self._lattice, self.q) if self._core._ferromagnet else None
 
     @cached_property
     def energies(self) -> Floats | None:
@@ -127,13 +215,24 @@ class Model:
 
     def settings(self) -> dict[str, Any]:
         """Plain data from which `Model(**settings)` builds this model again."""
-        settings: dict[str, Any] = {"name": self.name, "size": self.size, "q": self.q}
-        if self.field:
-            settings["field"] = self.field
-        for key, values in ("couplings", self.couplings), ("site_fields", self.site_fields):
-            if values is not None:
-                settings[key] = values.tolist()
-        return settings
+        own, couplings = self._lattice, self.couplings
+        size = own.size if "x" in own.size else self.size
+        settings: dict[str, Any] = {"name": self.name, "size": size, "q": self.q}
+        settings |= {"field": self.field, "crystal_field": self.crystal_field}
+        settings["resolution"] = self.resolution
+        if own.listed is not None:
+            # Numbered from 1, since a graph whose first site has no edge would be taken for that.
+            weights = np.ones(own.bond_shape) if couplings is None else couplings
+            settings["graph"] = list(zip(*(own.listed + 1).tolist(), weights.tolist(), strict=True))
+        else:
+            settings["lattice"] = own.name != "square" and own.name
+            settings["boundary"] = own.boundary != "periodic" and own.boundary
+            if couplings is not None:
+                one = self._coupling and not own.is_torus  # whose keys have always held the array
+                settings["couplings"] = self._coupling if one else couplings.tolist()
+        if self.site_fields is not None:
+            settings["site_fields"] = self.site_fields.tolist()
+        return {key: value for key, value in settings.items() if value}
 
     @cached_property
     def key(self) -> str:
@@ -141,9 +240,8 @@ class Model:
         return hashlib.sha256(json.dumps(self.settings(), sort_keys=True).encode()).hexdigest()
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker derives the large arrays faster than it would receive them."""
-        derived = ("hamiltonian", "level_bins", "energies")
-        return {key: value for key, value in vars(self).items() if key not in derived}
+        """Without what it derives, which a worker does faster than it would receive it."""
+        return {key: value for key, value in vars(self).items() if not hasattr(Model, key)}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.key == other.key
@@ -154,29 +252,37 @@ class Model:
     @property
     def variant(self) -> str:
         """What sets this Hamiltonian apart from the uniform one; empty if nothing does."""
-        parts = [f"field={self.field:.15g}"] if self.field else []
-        if self.couplings is not None or self.site_fields is not None:
+        numbers = {"J": self._coupling != 1 and self._coupling, "field": self.field}
+        numbers |= {"D": self.crystal_field, "resolution": self.resolution}
+        parts = [f"{name}={value:.15g}" for name, value in numbers.items() if value]
+        if self.lattice == GRAPH:
+            parts.append(f"edges={self.key[:8]}")
+        elif not self._coupling or self.site_fields is not None:
             parts.append(f"disorder={self.key[:8]}")
         return " ".join(parts)
 
     def __str__(self) -> str:
-        name = "Ising" if self.name == "ising" else f"Potts q={self.q}"
-        return f"{name} L={self.size} {self.variant}".strip()
+        own, name = self._lattice, MODELS[self.name] + f" q={self.q}" * (self.name == "potts")
+        where = [own.name, f"{'N' if own.name == GRAPH else 'L'}={own.size}", own.boundary]
+        shown = (word for word in where if word not in ("square", "periodic", None))
+        return " ".join([name, *map(str, shown), self.variant]).strip()
 
     def __repr__(self) -> str:
         return f"<Model {self}>"
 
 
-def _unless_all_ones(what: str, given: ArrayLike | None, shape: tuple[int, ...]) -> Floats | None:
+def _unless_all_ones(what: str, given: Any, shape: tuple[int, ...], used: Any) -> Floats | None:
+    """A checked array, with 0 in the entries that are not used."""
     if given is None:
         return None
     try:
         values = np.array(given, np.float64) + 0.0
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{what} must be an array of numbers with shape {shape}") from None
-    if values.shape != shape:
+    if values.shape != shape and (values.ndim or what != "couplings"):
         raise InputError(f"{what} must have shape {shape} at this size, not {values.shape}")
+    values = np.where(used, values, 0.0)
     if not np.isfinite(values).all():
         raise InputError(f"{what} must all be finite numbers")
     values.flags.writeable = False
-    return None if (values == 1).all() else values
+    return None if (values == np.broadcast_to(used, shape)).all() else values

@@ -1,9 +1,10 @@
-"""Couplings and site fields: one or two blocks of L rows of L numbers.
+"""Couplings and site fields: blocks of rows of L numbers.
 
 Any numbers make a model, so nothing later can tell that a file was misread. A layout is therefore
 taken only if it can mean one thing.
 """
 
+import math
 import re
 from pathlib import Path
 
@@ -12,32 +13,33 @@ import numpy as np
 from wlbench.readers.limits import MAX_FILE_BYTES, MAX_NUMBERS
 from wlbench.readers.parts import Array, Text
 from wlbench.readers.sources import parts_of
-from wlbench.readers.text_grids import DOWN, RIGHT, counts, text_grid
+from wlbench.readers.text_grids import DOWN, RIGHT, Shape, counts, text_grid
 from wlbench.support.arrays import Floats
 from wlbench.support.errors import InputError
 from wlbench.support.files import read_bytes
 
-_NAMES = {1: r"field|(^|/)[bh]$", 2: r"coupl|bond|(^|/)j(_?ij)?$"}
+_NAMES = {"site_fields": r"field|(^|/)[bh]$", "couplings": r"coupl|bond|(^|/)j(_?ij)?$"}
 
 
-def read_grid(path: Path, side: int, blocks: int) -> Floats:
-    """The array of shape (blocks, side, side) in a file: site fields, or bonds right and down."""
+def read_grid(path: Path, shape: Shape, key: str = "site_fields") -> Floats:
+    """The array of that shape in a file."""
     data = read_bytes(path, MAX_FILE_BYTES)
-    limit = max(MAX_NUMBERS, 4 * side**2)
+    limit = max(MAX_NUMBERS, 2 * math.prod(shape) + 2 * math.prod(shape[1:]))
     try:
-        return _chosen(parts_of(data, limit), side, blocks, limit).reshape(blocks, side, side)
+        return _chosen(parts_of(data, limit), shape, key, limit).reshape(shape)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _chosen(parts: list[Text] | list[Array], side: int, blocks: int, limit: int) -> Floats:
+def _chosen(parts: list[Text] | list[Array], shape: Shape, key: str, limit: int) -> Floats:
     """The one sheet or array that fits, or the two that are named for their directions."""
+    blocks = shape[0]
 
     def grid(part: Text | Array, blocks: int) -> Floats:
         try:
             if isinstance(part, Text):
-                return text_grid(part, side, blocks, limit)
-            return _array_grid(part, side, blocks)
+                return text_grid(part, (blocks, *shape[1:]), limit)
+            return _array_grid(part, (blocks, *shape[1:]))
         except InputError as error:
             raise InputError(f"in {part.name[:40]!r}, {error}" if part.name else error) from None
 
@@ -47,7 +49,7 @@ def _chosen(parts: list[Text] | list[Array], side: int, blocks: int, limit: int)
         return np.stack([grid(part, 1) for part in paired])
     others = [part for part in parts if part not in paired]
     # A part with the right name is meant, even if it is faulty and another would fit.
-    named = [part for part in others if re.search(_NAMES[blocks], part.name.lower())]
+    named = [part for part in others if re.search(_NAMES[key], part.name.lower())]
     fits, faults = {}, []
     for part in sorted(named or others, key=_size, reverse=True):
         try:
@@ -56,7 +58,7 @@ def _chosen(parts: list[Text] | list[Array], side: int, blocks: int, limit: int)
             faults.append((part, error))
     if not fits and not faults:
         raise InputError("it holds no array of numbers" + " but couplings" * bool(paired))
-    rivals = [*fits, *(part.name for part, _ in faults if _size(part) >= blocks * side**2)]
+    rivals = [*fits, *(part.name for part, _ in faults if _size(part) >= math.prod(shape))]
     if len(rivals) > 1 and fits:
         raise InputError(f"{rivals[0]!r} and {rivals[1]!r} could both be meant: save only one")
     if fits:
@@ -72,18 +74,19 @@ def _size(part: Text | Array) -> int:
     return part.cells.size if part.cells.ndim > 1 else 0
 
 
-def _array_grid(array: Array, side: int, blocks: int) -> Floats:
-    cells = array.cells
+def _array_grid(array: Array, shape: Shape) -> Floats:
+    (blocks, height, side), cells = shape, array.cells
     if cells.dtype.kind == "f" and cells.dtype.itemsize < 8:
         # Single precision's 0.1 is meant as one tenth, as any other 0.1 is.
         distinct, index = np.unique(cells, return_inverse=True)
         cells = distinct.astype(str).astype(float)[index].reshape(cells.shape)
     with np.errstate(all="ignore"):
         values = cells.astype(float)
-    if values.shape == (blocks * side, side + 1) and counts(values[:, 0], side):
+    if values.shape == (blocks * height, side + 1) and counts(values[:, 0], height):
         values = values[:, 1:]
-    if values.shape not in ((blocks * side, side), (blocks, side, side)):
-        shapes = f"(2, {side}, {side}) or " * (blocks == 2) + f"({blocks * side}, {side})"
+    fits = values.size == math.prod(shape) and (values.shape[-1] == side or side == 1)
+    if not fits or (values.ndim > 2 and blocks not in (1, len(values))):
+        shapes = f"{shape} or " * (blocks > 1) + f"({blocks * height}, {side})"
         order = ": the bonds to the right, then those downwards" * (blocks == 2)
         raise InputError(f"L = {side} needs an array of shape {shapes}, not {cells.shape}{order}")
     if not np.isfinite(values).all():

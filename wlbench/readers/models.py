@@ -1,33 +1,55 @@
-"""Models whose couplings and site fields come from files."""
+"""Models whose couplings, site fields or graph come from files."""
 
+import math
+import re
 from pathlib import Path
 from typing import Any
 
+from wlbench.model.lattices import named_lattice
 from wlbench.model.models import Model
-from wlbench.readers import read_grid
+from wlbench.readers.graphs import read_graph
+from wlbench.readers.grids import read_grid
 from wlbench.support import checks
+from wlbench.support.errors import InputError
+
+FILE_KEYS = ("couplings", "site_fields", "graph")
 
 
-def read_model(
-    name: Any,
-    size: Any,
-    q: Any = None,
-    field: Any = None,
-    couplings: Path | None = None,
-    site_fields: Path | None = None,
-    disorder_seed: Any = None,
-) -> Model:
-    """A model from unchecked values, with paths in place of its two arrays."""
-    side = checks.whole("size", size, checks.MIN_SIZE, checks.MAX_SIZE)
-    model = Model(
-        name,
-        side,
-        q=q,
-        field=field,
-        couplings=read_grid(couplings, side, 2) if couplings else None,
-        site_fields=read_grid(site_fields, side, 1)[0] if site_fields else None,
-        disorder_seed=disorder_seed,
+def names_file(key: str, given: object) -> bool:
+    """Couplings may be one number instead."""
+    number = isinstance(given, int | float) or re.fullmatch(
+        r"[-+−]?[\d.]+(e[-+]?\d+)?", str(given), re.I
     )
-    files = {"couplings": couplings, "site_fields": site_fields}
-    model._sources |= {key: str(path.absolute()) for key, path in files.items() if path}
+    return key in FILE_KEYS and given is not None and not (key == "couplings" and number)
+
+
+def read_model(name: Any, size: Any = None, folder: Path = Path(), **keys: Any) -> Model:
+    """A model from unchecked values, with names of files, from `folder` on, for its arrays."""
+    files = {key: _path(folder, key, keys[key]) for key in keys if names_file(key, keys[key])}
+    if "couplings" not in files and keys.get("couplings") is not None:
+        keys["couplings"] = checks.real("couplings", str(keys["couplings"]).replace("−", "-"))
+    keys["negate_couplings"] = keys.get("negate_couplings") or False
+    if "graph" in files:
+        if size is not None or keys.get("couplings") is not None:
+            raise InputError("a graph takes the place of size and couplings: leave those out")
+        keys["graph"] = graph = read_graph(files["graph"])
+        if "site_fields" in files:
+            keys["site_fields"] = read_grid(files["site_fields"], (1, graph.sites, 1)).ravel()
+    elif files:
+        lattice = named_lattice(keys.get("lattice"), size, keys.get("boundary"))
+        rows, columns = math.prod(lattice.shape[1:]), lattice.shape[0]
+        for key, path in files.items():
+            shape = lattice.bond_shape if key == "couplings" else lattice.site_shape
+            blocks = math.prod(shape) // (rows * columns)
+            keys[key] = read_grid(path, (blocks, rows, columns), key).reshape(shape)
+    model = Model(name, size, **keys)
+    model._sources |= {key: str(path.absolute()) for key, path in files.items()}
     return model
+
+
+def _path(folder: Path, key: str, given: object) -> Path:
+    if not isinstance(given, str | Path):
+        raise InputError(
+            f"{key} must be the name of a file{', or a number' * (key == 'couplings')}"
+        )
+    return folder / checks.label("a file name", str(given), 4096)

@@ -1,6 +1,7 @@
 """Scoring another program's estimate, from a file or from arrays."""
 
 import os
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wlbench import references
-from wlbench.analysis.temperatures import default_temperatures, read_temperatures
+from wlbench.analysis.temperatures import bins_felt, default_temperatures, read_temperatures
 from wlbench.analysis.thermodynamics import TEMPERATURES
 from wlbench.model.models import Model
 from wlbench.readers.array_tables import memory_table
@@ -98,6 +99,8 @@ def score(
         estimate = interpret(memory_table(arrays), model, levels, hints)
 
     reference = references.reference(model, progress)
+    if warning := bins_felt(model, model.resolution, grid):
+        warnings.warn(warning, stacklevel=2)
     log_g = estimate.log_g - np.nanmean(estimate.log_g - reference.log_g)
     measures = vars(measure(reference, estimate.log_g, grid))
     about: dict[str, Any] = {"reading": estimate.reading, "reference": reference, "log_g": log_g}

@@ -16,6 +16,8 @@ from wlbench.support import checks
 from wlbench.support.arrays import Floats
 from wlbench.support.errors import InputError
 
+Shape = tuple[int, int, int]
+"""So many blocks, of so many rows, of so many numbers."""
 RIGHT = re.compile(r"(?i)right|horiz|\bj_?h\b")
 DOWN = re.compile(r"(?i)down|vert(?!e[dx])|\bj_?v\b")
 
@@ -38,25 +40,26 @@ class _Line(NamedTuple):
     row: Row
 
 
-def text_grid(text: Text, side: int, blocks: int, limit: int) -> Floats:
-    """`blocks * side` rows of `side` numbers."""
+def text_grid(text: Text, shape: Shape, limit: int) -> Floats:
+    """The rows of all blocks."""
+    blocks, height, side = shape
     with suppress(InputError):
-        return _bare_grid(text, side, blocks)
+        return _bare_grid(text, side, blocks * height)
     rows, _ = text_rows(text, limit=limit, width=side)
     if "[" in text.text or "{" in text.text:
         _check_lists(text.text, blocks)
     lines = [line for line in map(_trimmed, rows) if line.cells]
     widths = Counter(len(line.cells) for line in lines if not line.named or len(line.cells) >= side)
     width = side + (widths[side + 1] > max(widths[side], side - 1))
-    data = _data(lines, side, blocks, width)
+    data = _data(lines, shape, width)
 
     grid = [_numbers(line, width) for line in data]
-    if width > side and not counts(np.array([row[0] for row in grid]), side):
+    if width > side and not counts(np.array([row[0] for row in grid]), height):
         raise InputError(f"line {data[0].line}: L = {side} needs {side} numbers, not {width}")
-    if len(grid) != blocks * side:
-        raise InputError(f"L = {side} needs {blocks * side} rows of numbers, not {len(grid)}")
+    if len(grid) != blocks * height:
+        raise InputError(f"L = {side} needs {blocks * height} rows of numbers, not {len(grid)}")
     if blocks == 2:
-        _check_order(rows, data, side)
+        _check_order(rows, data, height)
     return np.array(grid)[:, width - side :]
 
 
@@ -66,7 +69,7 @@ def counts(labels: Floats | Sequence[float], side: int) -> bool:
     return any(np.array_equal(labels, r + first) for r in (ranks, ranks % side) for first in (0, 1))
 
 
-def _bare_grid(text: Text, side: int, blocks: int) -> Floats:
+def _bare_grid(text: Text, side: int, count: int) -> Floats:
     """Nothing but the rows and comments. Models' keys rest on these rules, so they come first."""
     grid: list[list[float]] = []
     for match in re.finditer(r"(?m)^[^#\n]+", "" if text.separator else text.text):
@@ -75,11 +78,11 @@ def _bare_grid(text: Text, side: int, blocks: int) -> Floats:
         if ";" in line or "\t" in line:
             line = line.replace(",", ".")
         if fields := line.replace(",", " ").replace(";", " ").split(maxsplit=side):
-            if len(fields) != side or len(grid) == blocks * side:
+            if len(fields) != side or len(grid) == count:
                 raise InputError
             values = {field: checks.real("", field) for field in set(fields)}
             grid.append([values[field] for field in fields])
-    if len(grid) != blocks * side:
+    if len(grid) != count:
         raise InputError
     return np.array(grid)
 
@@ -105,19 +108,20 @@ def _trimmed(row: Row) -> _Line:
     return _Line(row.line, cells[start:stop], any(row.shape[:start]), row)
 
 
-def _data(lines: list[_Line], side: int, blocks: int, width: int) -> list[_Line]:
+def _data(lines: list[_Line], shape: Shape, width: int) -> list[_Line]:
     """The lines that are no title, size, or row of column numbers."""
+    blocks, height, side = shape
 
     def whole(line: _Line) -> bool:
         return len(line.cells) == width and not set(line.cells) & set(line.row.shape)
 
     # Rows may have names, but a title can look like such a row.
-    names = sum(whole(line) and not line.named for line in lines) < blocks * side
+    names = sum(whole(line) and not line.named for line in lines) < blocks * height
     heads = [[str(k + first) for k in range(side)] for first in (0, 1)]
-    spare = sum(whole(line) and (names or not line.named) for line in lines) - blocks * side
+    spare = sum(whole(line) and (names or not line.named) for line in lines) - blocks * height
     data: list[_Line] = []
     for line in lines:
-        between = len(data) % side == 0
+        between = len(data) % height == 0
         cells = [cell.removesuffix(".0") for cell in line.cells] if between else line.cells
         worded = any(_WORD.search(text) for text in filter(None, line.row.shape))
         if between and cells in heads and (width > side or spare > 0):

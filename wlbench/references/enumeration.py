@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from wlbench.model.models import Model
-from wlbench.references.rows import Rows
+from wlbench.support.arrays import Ints
 
 ORIGIN = "exact: enumeration"
 _MAX_STATES = 10**9
+_AT_ONCE = 2**17
 
 
 def seconds(model: Model) -> float:
@@ -20,20 +21,25 @@ def seconds(model: Model) -> float:
 
 
 def count(model: Model, report: Callable[[float, float], None]) -> list[int]:
-    """The number of states in each bin."""
-    rows = Rows(model)
-    states = len(rows.spins)
-    # The cost of all rows but the first, with one axis for each.
-    rest = rows.within(1)
-    for row in range(2, model.size):
-        between = np.stack([rows.below(row - 1, state) for state in range(states)])
-        rest = rest[..., None] + between + rows.within(row)
-    rest = rest.reshape(states, -1, states)
+    """The number of states in each bin. The last sites take all their values at once."""
+    h, q = model.hamiltonian, model.q
+    outer = max(0, model.sites - int(math.log(_AT_ONCE, q)))
+    spins = np.indices((q,) * (model.sites - outer), np.int8).reshape(model.sites - outer, -1)
+    low, high = np.sort(model._lattice.edges, axis=0)
+    own, inner = h._site_costs(), np.full(spins.shape[1], h.offset)
+    for i, j, weight in zip(*(part[low >= outer] for part in (low, high, h._weights)), strict=True):
+        inner += weight * h._pair[spins[i - outer], spins[j - outer]]
 
-    counts = np.zeros(model.hamiltonian.bins, np.int64)
-    for first, cost in enumerate(rows.within(0)):
-        report(first, states)
-        edges = cost + rows.below(0, first)[:, None, None] + rows.below(-1, first)
-        np.add.at(counts, (rest + edges).ravel(), 1)
-    report(states, states)
+    counts, near = np.zeros(h.bins, np.int64), low < outer
+    for done, fixed in enumerate(np.ndindex((q,) * outer)):
+        report(done, q**outer)
+        felt = own.copy()
+        np.add.at(
+            felt, high[near], h._weights[near, None] * h._pair[np.array(fixed, int)[low[near]]]
+        )
+        costs: Ints = felt[np.arange(outer), np.array(fixed, int)].sum(keepdims=True)
+        for row in felt[outer:][::-1]:
+            costs = (row[:, None] + costs).ravel()
+        np.add.at(counts, (costs + inner) >> h._shift, 1)
+    report(1, 1)
     return list(counts.tolist())

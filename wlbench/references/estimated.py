@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import platformdirs
 
-from wlbench.model.flags import arrays_of
+from wlbench.model.flags import file_keys, file_text
 from wlbench.model.models import Model
 from wlbench.references.record import Reference
 from wlbench.support.arrays import Floats, Ints
@@ -105,11 +105,11 @@ def write(
 def write_arrays(model: Model, folder: Path) -> dict[str, Path]:
     """Keep a model's couplings and fields beside its reference, whose command then names them."""
     paths = {}
-    for key, rows in arrays_of(model).items():
+    for key in file_keys(model):
         paths[key] = path = path_of(model, folder).absolute().with_suffix(f".{key}.txt")
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            path.write_text("".join(" ".join(map(repr, row)) + "\n" for row in rows.tolist()))
+            path.write_text(file_text(model, key))
         except OSError as error:
             raise _unwritable(path, error) from None
     return paths

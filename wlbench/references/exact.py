@@ -29,7 +29,7 @@ def exact_reference(model: Model, progress: Progress = silent) -> Reference | No
     counter = _counter(model)
     if counter is None:
         return None
-    data = cache.read(_entry(model, "levels")) or _count(model, counter, progress)[0]
+    data = cache.read(_entry(model._core, "levels")) or _count(model._core, counter, progress)[0]
     levels = np.frombuffer(data, _LEVEL)
     bins = levels["bin"].astype(np.int64)
     return Reference(
@@ -48,15 +48,15 @@ def exact_counts(model: Model, progress: Progress = silent) -> list[int] | None:
     counter = _counter(model)
     if counter is None:
         return None
-    data = cache.read(_entry(model, "counts")) or _count(model, counter, progress)[1]
+    data = cache.read(_entry(model._core, "counts")) or _count(model._core, counter, progress)[1]
     width = _count_bytes(model)
     return [int.from_bytes(data[at : at + width], "little") for at in range(0, len(data), width)]
 
 
 def quick_levels(model: Model) -> Ints | None:
     """The bins of the levels, if they are known in advance or take about a second to count."""
-    counter = None if model._plain_square else _counter(model)
-    if counter is None or counter.seconds(model) > 2:
+    counter = None if model._levels_known else _counter(model)
+    if counter is None or counter.seconds(model._core) > 2:
         return model.level_bins
     found = exact_reference(model)
     return None if found is None else found.bins
@@ -68,7 +68,7 @@ def has_exact(model: Model) -> bool:
 
 def why_not_exact(model: Model) -> str:
     """The limit that a model without an exact reference is beyond, as a clause."""
-    if not model._plain_square:
+    if not (model := model._core)._plain_square:
         return (
             "with couplings or a field, states are counted exactly only on small lattices "
             "(always for Ising up to L = 5 and for Potts at L = 3 with q up to 10; further, but "
@@ -82,6 +82,7 @@ def why_not_exact(model: Model) -> str:
 
 
 def _counter(model: Model) -> ModuleType | None:
+    model = model._core
     if math.isfinite(beale.seconds(model)):
         return beale  # even where another is as quick, so that all sizes have one origin
     cheapest = min(_COUNTERS, key=lambda counter: counter.seconds(model))

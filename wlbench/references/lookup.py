@@ -1,5 +1,7 @@
 """Finding the best reference that a model has."""
 
+from dataclasses import replace
+
 from wlbench.model.models import Model
 from wlbench.references import estimated
 from wlbench.references.exact import exact_reference, why_not_exact
@@ -13,11 +15,10 @@ def find_reference(model: Model, progress: Progress = silent) -> Reference | Non
 
     An exact one is computed now if it is not in the cache.
     """
-    return (
-        exact_reference(model, progress)
-        or estimated.read(model, estimated.registered_folder())
-        or estimated.read(model, estimated.SHIPPED)
-    )
+    found = exact_reference(model, progress)
+    for folder in estimated.registered_folder(), estimated.SHIPPED:
+        found = found or estimated.read(model, folder) or estimated.read(model._core, folder)
+    return found and replace(found, model=model, energy=model.hamiltonian.energy_of(found.bins))
 
 
 def why_no_reference(model: Model) -> str:

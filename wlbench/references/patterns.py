@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable
 from functools import cache, partial
 
 from wlbench.model.models import Model
-from wlbench.references.rows import bond_costs
+from wlbench.references.rows import bond_costs, fits_rows
 
 ORIGIN = "exact: transfer matrix"
 MAX_SIZE = 8
@@ -28,7 +28,7 @@ Move = tuple[int, int, Pattern]
 def seconds(model: Model) -> float:
     """Roughly how long `count` takes; infinite for a model that it does not handle."""
     size, q = model.size, model.q
-    if model.field or size > MAX_SIZE:
+    if not fits_rows(model) or model.field or size > MAX_SIZE:
         return math.inf
     front_bytes = model.hamiltonian.bins * _digit_bits(model) / 8
     if _pattern_count(size, q, named=min(size, q)) * front_bytes > _MAX_TABLE_BYTES:

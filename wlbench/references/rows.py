@@ -9,6 +9,10 @@ from wlbench.model.models import Model
 from wlbench.support.arrays import Ints
 
 
+def fits_rows(model: Model) -> bool:
+    return model._lattice.is_torus and model.name != "blume-capel" and not model.resolution
+
+
 def bond_costs(bond: int) -> tuple[int, int]:
     """The cost of a bond between like spins, and between unlike ones."""
     return max(-bond, 0), max(bond, 0)

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from wlbench.model.models import Model
-from wlbench.references.rows import Rows, bond_costs
+from wlbench.references.rows import Rows, bond_costs, fits_rows
 from wlbench.support.arrays import Ints
 
 ORIGIN = "exact: transfer matrix"
@@ -23,6 +23,8 @@ Table = NDArray[np.uint64]
 
 def seconds(model: Model) -> float:
     """Roughly how long `count` takes; infinite for a model that it does not handle."""
+    if not fits_rows(model):
+        return math.inf
     # With at most 2^64 states and at least two levels, every count fits in 64 bits.
     if model.sites > 64 or model.q**model.sites > 2**64:
         return math.inf

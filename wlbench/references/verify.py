@@ -22,18 +22,20 @@ def _identities(model: Model, counts: dict[int, int]) -> Iterator[tuple[str, boo
     states = q**sites
     yield "their sum", sum(counts.values()) == states
 
-    # Over all states, any two terms of the Hamiltonian are independent: their variances add.
-    bonds, fields = hamiltonian.bonds, hamiltonian.fields
-    unlike = Fraction(q - 1, q)
-    mean = hamiltonian.offset + unlike * int(bonds.sum()) - Fraction(q - 1, 2) * int(fields.sum())
-    variance = unlike / q * int((bonds**2).sum()) + Fraction(q**2 - 1, 12) * int((fields**2).sum())
-    yield "the mean energy", sum(k * g for k, g in counts.items()) == mean * states
+    mean, variance = hamiltonian._moments()
+    found = Fraction(sum(k * g for k, g in counts.items()), states)
+    if model.resolution:  # A bin is the cost rounded down.
+        yield "the mean energy", mean - 1 <= found <= mean
+        return
+    yield "the mean energy", found == mean
     squares = sum(k * k * g for k, g in counts.items())
     yield "the energy's variance", squares == (variance + mean**2) * states
 
     if model.level_bins is None:
         return
     yield "which levels exist", list(counts) == model.level_bins.tolist()
+    if not model._plain_square:
+        return
     flips = sites * q * (q - 1)
     lowest = {0: q, 4: flips}
     if model.size > 3:

@@ -28,6 +28,7 @@ SELECT run_group.id AS group_id, study.name AS study, model.name AS model, size,
     method.name AS method, eta0, model.label AS model_label, method.label AS method_label,
     method.key AS method_settings, why_no_reference, true_heat, replicates, model_id AS _model,
     stream_version AS _version, shards AS _shards,
+    lattice, shape, boundary, sites, resolution AS _resolution, temperatures AS _temperatures,
     asked_temperatures IS NOT NULL AS _own_temperatures,
     coalesce(level_count - reference_levels, 0) AS _unreferenced_levels
 FROM run_group
@@ -95,6 +96,7 @@ def full_summary(database: Database, study: str | None = None) -> pd.DataFrame:
     )
     summary = with_ratios(summary)
     last = ["reference", "why_no_reference", "cpu_model", "method_settings", "absent"]
+    last += ["lattice", "shape", "boundary", "sites"]
     first = [*_LABELS, *(name for name in summary if name not in (*_LABELS, *last))]
     return summary[[*first, *last]].reset_index()
 
@@ -114,7 +116,9 @@ def _about_methods(database: Database, groups: pd.DataFrame) -> dict[str, list[A
             model = model_of(number)
             window = "" if spans_all(model, method) else _energies(model, method)
             faults = [
-                text for v, text in method._sampler.changes(model, method).items() if v > version
+                text
+                for v, text in method._sampler.changes(model, method).items()
+                if text and v > version
             ]
         rows.append(
             (

@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wlbench.analysis.anchors import CUT_OFF
+from wlbench.analysis.temperatures import bins_felt
 from wlbench.database import COSTS
 from wlbench.report.summary import TABLE_ONE
 from wlbench.store.shards import absent_shards
@@ -153,6 +155,9 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
             f"{row['model_label']}, {row['method_label']} was begun by an earlier release, in "
             f"which {row['_fault']}. A study under a new name is free of that."
         )
+    binned = summary.dropna(subset=["_resolution", "_temperatures"]).drop_duplicates("model_label")
+    for label, width, grid in binned[["model_label", "_resolution", "_temperatures"]].to_numpy():
+        notes += filter(None, [bins_felt(label, width, np.frombuffer(grid, "<f8"))])
     lacking = summary[summary["_unreferenced_levels"] > 0]
     if models := ", ".join(lacking["model_label"].unique()):
         notes.append(f"Runs have found levels that the reference of {models} lacks: make it again.")

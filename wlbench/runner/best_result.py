@@ -1,11 +1,13 @@
 """What `dos` returns, and its error bars."""
 
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wlbench.analysis.temperatures import bins_felt
 from wlbench.analysis.thermodynamics import TEMPERATURES, Thermodynamics, thermodynamics
 from wlbench.model.flags import model_flags
 from wlbench.model.models import Model
@@ -25,7 +27,7 @@ class DosResult:
     Attributes:
         model: the model that it describes.
         energy: the levels' energies.
-        log_g: the natural logarithm of the number of states. The states add up to q^(L²).
+        log_g: the natural logarithm of the number of states. The states add up to q^sites.
         log_g_error: its standard error, or NaN where the walk was too short to give one.
         warning: why it has not converged, or None if it has.
         sweeps: the sweeps of all walkers together.
@@ -50,7 +52,10 @@ class DosResult:
 
     def thermodynamics(self, temperatures: ArrayLike = TEMPERATURES) -> Thermodynamics:
         """Energy, specific heat, free energy and entropy, by default at T = 0.4, 0.5, ..., 8.0."""
-        return thermodynamics(self.energy, self.log_g, temperatures)
+        values = thermodynamics(self.energy, self.log_g, temperatures)
+        if warning := bins_felt(self.model, self.model.resolution, values.temperature):
+            warnings.warn(warning, stacklevel=2)
+        return values
 
     def thermodynamics_error(self, temperatures: ArrayLike = TEMPERATURES) -> Thermodynamics:
         """The standard error of each value that `thermodynamics` gives."""

@@ -5,13 +5,13 @@ import warnings
 from dataclasses import dataclass
 
 from wlbench.analysis.anchors import CUT_OFF, anchored
-from wlbench.analysis.temperatures import default_temperatures
+from wlbench.analysis.temperatures import bins_felt, default_temperatures
 from wlbench.model.models import Model
 from wlbench.references.exact import quick_levels
 from wlbench.runner.slices import walk_slice
 from wlbench.samplers.methods import Method, stream_version
 from wlbench.samplers.records import Estimate
-from wlbench.samplers.windows import spans_all, window_bins
+from wlbench.samplers.windows import spans_all, window_bins, with_mirrors
 from wlbench.store.records import Run, Slice, Terms
 from wlbench.study.budget import Budget
 from wlbench.study.studies import DEFAULT_SEED, Group
@@ -68,7 +68,11 @@ def walk_alone(
     estimate, whole = Estimate.from_bytes(snapshot["data"]), spans_all(model, method)
     if not whole:
         warnings.warn(CUT_OFF, stacklevel=3)
-    if not tally.censored and (levels := quick_levels(model)) is not None:
+    if warning := bins_felt(model, model.resolution, terms.temperatures):
+        warnings.warn(warning, stacklevel=3)
+    if not tally.censored:
+        levels = quick_levels(model)
+        levels = with_mirrors(model, estimate.bins) if levels is None else levels
         low, high = window_bins(model, method)
         tally.censored = estimate.bins.size < ((low <= levels) & (levels <= high)).sum()
     return RunResult(

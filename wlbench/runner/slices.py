@@ -121,7 +121,7 @@ class _Walk:
         for lane, outcome in enumerate(self.outcomes):
             tally, status = outcome.run.tally, self.lanes.status(lane)
             tally.censored = not status.all_seen_at
-            if not self.model._levels_known:
+            if self.lanes.discovers:
                 tally.censored, outcome.bins = not status.confirmed, self.lanes.estimate(lane).bins
                 tally.levels_found = outcome.bins.size
             outcome.run.checkpoint = self.lanes.save(lane).to_bytes(self._owner(lane))

@@ -81,6 +81,7 @@ class Lanes(ABC):
 
     width = 1  # the most lanes that one call to `advance` takes
     instruction_set: str | None = None
+    discovers = False  # whether it has to find the levels
     timed_start = False  # whether `first_state` is a part of the walk
 
     @abstractmethod
@@ -160,7 +161,7 @@ class Sampler(ABC):
         return (lanes.cpu_seconds() - began) / (sweeps * model.sites * len(team))
 
     def changes(self, model: Model, method: Any) -> dict[int, str]:
-        """Each stream version that changed these trajectories, with the fault of those before.
+        """Each stream version that changed these trajectories, with any fault of those before.
 
         A stored group keeps the version that it began with, so that its runs go on bit for bit.
         """

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from wlbench.model.models import Model
 from wlbench.samplers.protocol import AnyMethod
 from wlbench.support import checks
@@ -34,3 +36,8 @@ def known_levels(model: Model, method: AnyMethod) -> Ints | None:
     bins = model.level_bins
     low, high = window_bins(model, method)
     return None if bins is None else bins[(bins >= low) & (bins <= high)]
+
+
+def with_mirrors(model: Model, bins: Ints) -> Ints:
+    """Some levels, and those that follow from them by g(E) = g(-E)."""
+    return np.union1d(bins, model.hamiltonian.bins - 1 - bins if model._symmetric else bins)

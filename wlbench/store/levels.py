@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 from wlbench.model.models import Model
 from wlbench.samplers.methods import stored_method
 from wlbench.samplers.records import Estimate
-from wlbench.samplers.windows import window_bins
+from wlbench.samplers.windows import window_bins, with_mirrors
 from wlbench.store import tables as t
 from wlbench.support.arrays import Ints
 from wlbench.support.packing import DamagedError, pack, unpack
@@ -30,9 +30,11 @@ def known_bins(connection: Connection, model: Model) -> Ints:
 
 def add_levels(connection: Connection, model: Model, found: Ints, *, recount: bool = False) -> None:
     """Add to a model's levels. Its groups are told if there are more."""
+    if model._levels_known and model._core is model:  # no release has had to discover them
+        return
     before = known_bins(connection, model)
-    bins = np.union1d(before, found)
-    if model.level_bins is not None or not (recount or bins.size > before.size):
+    bins = np.union1d(before, with_mirrors(model, found))
+    if not (recount or bins.size > before.size):
         return
     data = pack({}, {"steps": np.diff(bins, prepend=0)})
     values = {"level_bins": data, "level_count": bins.size}
@@ -50,7 +52,7 @@ def derive_levels(connection: Connection) -> None:
     query = select(t.run.c.id, t.run.c.sweeps == t.run.c.last_snapshot, t.estimate.c.data)
     query = query.select_from(t.run.join(t.GROUPS).join(t.estimate, last))
     for model in stored_models(connection):
-        if model.level_bins is not None or known_bins(connection, model).size:
+        if model._plain_square or known_bins(connection, model).size:
             continue
         found = NONE
         for number, current, data in connection.execute(query.where(t.model.c.key == model.key)):

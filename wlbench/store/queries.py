@@ -37,8 +37,8 @@ SELECT
     count(CASE WHEN status = 'pending' OR (status = 'running' AND NOT :live) THEN 1 END) AS pending,
     count(CASE WHEN status = 'failed' THEN 1 END) AS failed,
     round(
-        total(size * size * CASE WHEN status = 'done' THEN max_sweeps ELSE sweeps END)
-        / total(size * size * max_sweeps),
+        total(sites * CASE WHEN status = 'done' THEN max_sweeps ELSE sweeps END)
+        / total(sites * max_sweeps),
         4
     ) AS progress,
     round(total(cpu_seconds), 2) AS cpu_seconds,

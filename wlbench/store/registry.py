@@ -196,11 +196,12 @@ def _enter_group(connection: Connection, study: Study, own: int, group: Group) -
 
 
 def _model_id(connection: Connection, model: Model) -> int:
-    shown = {key: getattr(model, key) for key in ("name", "size", "q", "field", "variant")}
-    settings = json.dumps(model.settings())
-    return id_of(
-        connection, t.model, {"key": model.key}, label=str(model), settings=settings, **shown
-    )
+    if found := connection.scalar(select(t.model.c.id).filter_by(key=model.key)):
+        return int(found)
+    names = "name", "size", "q", "field", "variant", "lattice", "boundary", "sites", "resolution"
+    shown = {key: getattr(model, key) for key in names} | {"label": str(model)}
+    shown |= {"shape": "x".join(map(str, model.shape)), "settings": json.dumps(model.settings())}
+    return id_of(connection, t.model, {"key": model.key}, **shown)
 
 
 def _method_id(connection: Connection, method: AnyMethod) -> int:

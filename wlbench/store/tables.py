@@ -17,7 +17,7 @@ from sqlalchemy import (
 
 from wlbench.analysis.measures import MEASURES
 
-REVISION = "0002"
+REVISION = "0003"
 PROVENANCE = ("stream_version", "version", "git_commit", "cpu_model", "instruction_set")
 SEVERAL = " | "
 """Joins the values of a provenance column where a run had more than one."""
@@ -53,10 +53,11 @@ model = Table(
     "model",
     metadata,
     _key(),
-    *_required(Text, "key", "name", "variant", "label", "settings"),
-    *_required(Integer, "size", "q"),
+    *_required(Text, "key", "name", "variant", "label", "lattice", "shape", "settings"),
+    *_required(Integer, "size", "q", "sites"),
     *_required(Float, "field"),
-    *_optional(Text, "reference", "why_no_reference"),
+    *_optional(Float, "resolution"),
+    *_optional(Text, "boundary", "reference", "why_no_reference"),
     *_optional(LargeBinary, "level_bins"),  # if discovered: all that a run or a reference has shown
     *_optional(Integer, "level_count", "reference_levels"),
     UniqueConstraint("key"),

@@ -12,7 +12,7 @@ import numpy as np
 
 from wlbench.analysis.temperatures import read_temperatures
 from wlbench.model.models import MODELS, Model
-from wlbench.readers.models import read_model
+from wlbench.readers.models import names_file, read_model
 from wlbench.references.exact import quick_levels
 from wlbench.samplers import registry
 from wlbench.samplers.methods import Method
@@ -22,7 +22,10 @@ from wlbench.support import checks
 from wlbench.support.arrays import Floats
 from wlbench.support.errors import InputError, choose
 
-_MODEL_KEYS = ("model", "size", "q", "field", "couplings", "site_fields", "disorder_seed")
+_MODEL_KEYS = (
+    *("model", "size", "q", "field", "couplings", "site_fields", "disorder_seed"),
+    *("lattice", "boundary", "graph", "negate_couplings", "crystal_field", "resolution"),
+)
 BUDGET_KEYS = ("replicates", "sweeps", "until", "snapshots", "temperatures")
 DEFAULT_REPLICATES = 10
 
@@ -46,7 +49,7 @@ def listed(key: str, given: Any) -> list[Any]:
     """A key's values: it may hold a list, one value, or text with commas between values."""
     if given is None:
         return [None]
-    if isinstance(given, str | Path) and key in ("couplings", "site_fields"):
+    if isinstance(given, str | Path) and names_file(key, str(given).split(",")[0]):
         return [given]
     if isinstance(given, str):
         return [part.strip() for part in given.split(",")]
@@ -67,7 +70,7 @@ def expand(
 ) -> list[Request]:
     """Every combination of a grid's values. `folder` is where its file names start from."""
     for key in "model", "size", "sweeps":
-        if keys.get(key) is None:
+        if keys.get(key) is None and (key != "size" or keys.get("graph") is None):
             example = {"model": "ising", "size": "16", "sweeps": "1e5"}[key]
             raise InputError(f"the study needs a value for {key}, such as {example}")
     replicates = keys.get("replicates", DEFAULT_REPLICATES)
@@ -115,17 +118,12 @@ def _budget(keys: Mapping[str, Any]) -> Budget:
 
 def _models(axes: Mapping[str, list[Any]], folder: Path) -> Iterator[Model]:
     names = [choose("model", name, MODELS) for name in axes["model"]]
-    rest = (axes[key] for key in _MODEL_KEYS[1:])
-    for name, size, q, field, bonds, fields, seed in itertools.product(names, *rest):
-        files = [None if path is None else _path(folder, path) for path in (bonds, fields)]
-        q = None if name == "ising" and "potts" in names else q
-        yield read_model(name, size, q, field, files[0], files[1], seed)
-
-
-def _path(folder: Path, given: object) -> Path:
-    if not isinstance(given, str | Path):
-        raise InputError("couplings and site_fields must be names of files")
-    return folder / checks.label("a file name", str(given), 4096)
+    for name, *values in itertools.product(names, *(axes[key] for key in _MODEL_KEYS[1:])):
+        keys = dict(zip(_MODEL_KEYS[1:], values, strict=True))
+        for key, owner in ("q", "potts"), ("crystal_field", "blume-capel"):
+            if name != owner and owner in names:
+                del keys[key]
+        yield read_model(name, folder=folder, **keys)
 
 
 def _methods(

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from wlbench.model.models import MODELS
+from wlbench.readers.models import FILE_KEYS, names_file
 from wlbench.study.grids import listed
 from wlbench.study.presets import preset_files
 from wlbench.support import checks
@@ -39,8 +40,11 @@ def with_overrides(
 ) -> dict[str, Any]:
     """Keys with some replaced. `model` picks among grids that name theirs: their sizes differ."""
     overrides = {key: value for key, value in overrides.items() if value is not None}
-    for key in {"couplings", "site_fields"} & set(overrides):
-        overrides[key] = [Path(str(path)).absolute() for path in listed(key, overrides[key])]
+    for key in set(FILE_KEYS) & set(overrides):
+        given = listed(key, overrides[key])
+        overrides[key] = [Path(str(v)).absolute() if names_file(key, v) else v for v in given]
+    if "graph" in overrides:  # It takes the place of these.
+        overrides = dict.fromkeys(["size", "lattice", "boundary", "couplings"]) | overrides
     kept = []
     for grid in grids:
         own = {key: value for key, value in grid.items() if key not in overrides}

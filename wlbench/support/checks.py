@@ -9,6 +9,9 @@ from wlbench.support.errors import InputError
 
 MIN_SIZE = 3
 MAX_SIZE = 1024
+MAX_SITES = 2**20
+MAX_EDGES = 2**22
+MAX_DEGREE = 4096
 MAX_Q = 64
 MAX_BINS = 2**22
 MAX_SWEEPS = 10**12

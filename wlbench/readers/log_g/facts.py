@@ -37,11 +37,11 @@ class Facts:
     @cached_property
     def moments(self) -> tuple[float, float]:
         """The mean and the variance of the energy over all states."""
-        h, q = self.model.hamiltonian, self.model.q
-        bonds, fields = h.bonds.astype(float), h.fields.astype(float)
-        mean = h.offset + bonds.sum() * (q - 1) / q - fields.sum() * (q - 1) / 2
-        variance = (bonds**2).sum() * (q - 1) / q**2 + (fields**2).sum() * (q**2 - 1) / 12
-        return float(h.lowest) + float(h.spacing) * mean, float(h.spacing) ** 2 * variance
+        h = self.model.hamiltonian
+        mean, variance = h._moments()
+        return float(h.lowest + h.spacing * mean) - (self.model.resolution or 0) / 2, float(
+            h.spacing**2 * variance
+        )
 
     @cached_property
     def outline(self) -> Floats:

@@ -28,7 +28,8 @@ _MAX_LONG_COLUMNS = 12
 def joint_sum(table: Table, facts: Facts, hints: Hints) -> tuple[Floats, list[str]] | None:
     """ln g by level and how it was read, or None if the table is no joint g(E, M)."""
     model = facts.model
-    plane = Plane(facts) if model.q == 2 and model.site_fields is None else None
+    two = model.q == 2 and model.site_fields is None and not model.resolution
+    plane = Plane(facts) if two and model._lattice.is_torus else None
     matrices = list(_matrices(table, hints))
     found = list(_long_forms(table, facts, plane, hints))
     if plane and not found:
@@ -65,7 +66,7 @@ def _misfit(facts: Facts) -> Misfit:
     model = facts.model
     if model.site_fields is not None or (model.q > 2 and model.field):
         cure = "M does not give this field's energy, so save g(E)"
-    elif model.q > 2 or model.couplings is not None:
+    elif model.q > 2 or model.couplings is not None or not model._lattice.is_torus:
         cure = f"{CHECK}, or save rows of E, M and g under that header"
     else:
         cure = f"{CHECK}, or save rows of E, M and g, with NaN where there is no state"

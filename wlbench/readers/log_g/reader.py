@@ -169,7 +169,7 @@ def _read(table: Table, facts: Facts, hints: Hints) -> tuple[Floats, list[str]]:
 
 
 def _check_preamble(table: Table, model: Model, hints: Hints) -> None:
-    for name, value in ("L", model.size), ("[qQ]", model.q):
+    for name, value in [("L", model.size), ("[qQ]", model.q)][model.lattice == "graph" :]:
         stated = set(
             re.findall(rf"(?<![\w/*]){name} ?[=:] ?(\d{{1,4}})(?!\w|\.\d)", table.preamble)
         )

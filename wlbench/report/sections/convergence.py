@@ -20,13 +20,13 @@ _MEASURES = ("squared_distance", "objective", "lyapunov")
 def in_phase(results: Results) -> dict[int, pd.DataFrame]:
     """The snapshots in the 1/t phase, of each group that has gone deep enough into it to fit."""
     settings = results.summary.set_index("group_id")["method_settings"].map(json.loads)
-    found = {}
+    found, sites = {}, results.summary.set_index("group_id")["sites"]
     for _, own in results.snapshots.dropna(subset="squared_distance").groupby("group_id"):
         group = int(own["group_id"].iloc[0])
         if "schedule" in settings[group] or own["eta"].isna().any():
             continue
         moves = settings[group].get("walkers", 1) * settings[group].get("separation", 1)
-        updates = own["sweeps"] * own["size"] ** 2 / moves
+        updates = own["sweeps"] * sites[group] / moves
         other_rate = (own["eta"] * updates / own["levels"] - 1).abs() > 0.01
         late = own[own["sweeps"] > own["sweeps"].where(other_rate, 0).max()]
         if _deep(late).shape[1] >= MIN_POINTS and len(_deep(late)) == own["run_id"].nunique():

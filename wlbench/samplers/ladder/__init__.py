@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 from wlbench.samplers.protocol import Lanes, Parameter, Setting
-from wlbench.samplers.wang_landau import WangLandau, WithoutSchedule
+from wlbench.samplers.wang_landau import WangLandau, WithoutSchedule, walked
 from wlbench.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,17 +31,17 @@ class Dos(WithoutSchedule):
     def lanes(self, setting: Setting, count: int) -> Lanes:
         from wlbench.samplers.ladder.lanes import PackLanes
 
-        if setting.model._plain_square:
-            return PackLanes(setting.model, setting.method)
+        if (core := walked(setting)._core)._plain_square:
+            return PackLanes(core, setting.method)
         return WangLandau().lanes(
             replace(setting, method=replace(setting.method, name="wl")), count
         )
 
     def check(self, model: Model, method: Method | None, levels: Callable[[], Ints | None]) -> None:
-        if model.size > MAX_SIZE * (1 + model._symmetric):
+        if model.sites > (MAX_SIZE * (1 + (model._symmetric and model._core._plain_square))) ** 2:
             raise InputError(
                 f"dos takes a size of at most {MAX_SIZE}, or an even one of at most "
-                f"{2 * MAX_SIZE} for uniform Ising, not {model.size}"
+                f"{2 * MAX_SIZE} for uniform square Ising, or as many sites; not {model}"
             )
 
     def team(

@@ -27,7 +27,7 @@ def make_team(
     model: Model, seed: np.random.SeedSequence, jobs: int, sweeps: float, walkers: int | None
 ) -> Team:
     team: Team
-    if not model._plain_square:
+    if not (model := model._core)._plain_square:
         team = RunTeam(model, seed, jobs)
     elif walkers is None:
         team = PackTeam(model, seed, packs_for(model, jobs, sweeps))

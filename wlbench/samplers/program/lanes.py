@@ -13,9 +13,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from wlbench.model.flags import edge_list
 from wlbench.readers.log_g.reader import read_estimate
 from wlbench.samplers.program.files import changed_file
-from wlbench.samplers.program.programs import Program
+from wlbench.samplers.program.programs import Program, model_values
 from wlbench.samplers.protocol import Lanes, Setting
 from wlbench.samplers.records import Estimate, State, Status
 from wlbench.support.errors import InputError, WlbenchError
@@ -47,8 +48,11 @@ class ProgramLanes(Lanes):
         model, program = self._model, self._program
         self._refuse_changes()
         with tempfile.TemporaryDirectory(prefix="wlbench-") as folder:
-            output = Path(folder, "log_g.dat")
-            values = {"model": model.name, "size": model.size, "q": model.q, "sweeps": sweeps}
+            output, graph = Path(folder, "log_g.dat"), Path(folder, "edges.txt")
+            if any("{graph}" in argument for argument in program.command):
+                own = np.ones(model.sites) if model.site_fields is None else model.site_fields
+                graph.write_text(edge_list(model, model.field * own if model.field else None))
+            values = model_values(model) | {"sweeps": sweeps, "graph": graph}
             arguments = program.arguments(values | self._state.scalars | {"output": output})
             with Path(folder, "messages").open("w+b") as log:
                 seconds = _execute(program, arguments, log, self._setting.stopped)

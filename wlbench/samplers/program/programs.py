@@ -14,8 +14,10 @@ from wlbench.samplers.program import files
 from wlbench.samplers.protocol import AnyMethod, Lanes, Sampler, Setting
 from wlbench.support import checks
 from wlbench.support.errors import InputError, unknown
+from wlbench.support.text import short
 
-PLACEHOLDERS = ("model", "size", "q", "seed", "sweeps", "output")
+PLACEHOLDERS = ["model", "size", "q", "seed", "sweeps", "output"]
+PLACEHOLDERS += ["graph", "lattice", "boundary", "sites", "field", "crystal_field"]
 DEFAULT_TIME_LIMIT = 3600.0
 _HINTS = [field.name for field in dataclasses.fields(Hints)]
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{(\w+)\}")
@@ -70,13 +72,22 @@ class Outside(Sampler):
         return f"an outside program, {list(method.command)}"
 
     def digests(self, model: Model, method: Program) -> dict[str, str]:
-        values = {"model": model.name, "size": model.size, "q": model.q}
+        values = model_values(model)
         return files.file_digests(
-            method, method.arguments(_only("seed", "sweeps", "output") | values)
+            method, method.arguments(_only("seed", "sweeps", "output", "graph") | values)
         )
 
     def changed_file(self, method: Program, digests: str | None) -> str | None:
         return files.changed_file(method, digests)
+
+
+def model_values(model: Model) -> dict[str, Any]:
+    values = {key: getattr(model, key) or 0 for key in ("q", "lattice", "sites", "crystal_field")}
+    values |= {"field": model.field, "boundary": model.boundary or "none"}
+    return {k: short(v) for k, v in values.items()} | {
+        "model": model.name,
+        "size": model._lattice.size,
+    }
 
 
 def read_program(keys: object, folder: Path) -> Program:

@@ -29,6 +29,15 @@ def rule_of(name: str) -> tuple[str, Rule]:
     return (own, RULES[own]) if own in RULES else ("wl", RULES["wl"])
 
 
+def walked(setting: Setting) -> Model:
+    return setting.model._as_given() if setting.version < 3 else setting.model
+
+
+def recognised(model: Model) -> dict[int, str]:
+    """From stream version 3 on, a model that is a ferromagnet in disguise has that one's levels."""
+    return {} if model._core is model else {3: ""}
+
+
 class WangLandau(Sampler):
     names, parameters = rules.RULE_NAMES, PARAMETERS
 
@@ -36,7 +45,7 @@ class WangLandau(Sampler):
         from wlbench.samplers.wang_landau.composite import Composite
         from wlbench.samplers.wang_landau.engine import Engine
 
-        model, method = setting.model, setting.method
+        model, method = walked(setting), setting.method
         if setting.version == 1 and method.schedule == "samc" and method.handover:
             method = replace(method, handover=1)
         if (method.windows, method.estimator) == (1, "u"):
@@ -98,11 +107,12 @@ class WangLandau(Sampler):
         return super().seconds_per_step(model, replace(method, window=None, windows=None), company)
 
     def changes(self, model: Model, method: Method) -> dict[int, str]:
-        if method.windows != 1 and (not model._levels_known or method.walkers != 1):
-            return {2: "its windows can stay trapped among some of their states"}
-        if method.schedule == "samc" and (method.handover or 1) > 1:
-            return {2: "it hands over at the first equilibration, whatever `handover` is"}
-        return {}
+        changes = recognised(model)
+        if method.windows != 1 and (not model._plain_square or method.walkers != 1):
+            changes[2] = "its windows can stay trapped among some of their states"
+        elif method.schedule == "samc" and (method.handover or 1) > 1:
+            changes[2] = "it hands over at the first equilibration, whatever `handover` is"
+        return changes
 
     def caveat(self, method: Method) -> str | None:
         return LEVELS_OFF.format(name=method.name) if method.levels_off else None
@@ -115,6 +125,9 @@ class WithoutSchedule(Sampler):
         rest = {key: value for key, value in given.items() if (key, value) != ("schedule", "paper")}
         return super().settle(name, rest) | {"schedule": "paper"}
 
+    def changes(self, model: Model, method: Method) -> dict[int, str]:
+        return recognised(model)
+
 
 class Sad(WithoutSchedule):
     names = (rules.SAD,)
@@ -123,7 +136,7 @@ class Sad(WithoutSchedule):
     def lanes(self, setting: Setting, count: int) -> Lanes:
         from wlbench.samplers.wang_landau.engine import Engine
 
-        return Engine(setting.model, setting.method, count)
+        return Engine(walked(setting), setting.method, count)
 
     def describe(self) -> Iterator[dict[str, Any]]:
         about = {"description": f"{rules.SAD_RULE.update}.", "source": rules.SAD_RULE.source}

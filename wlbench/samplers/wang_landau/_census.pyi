@@ -8,3 +8,15 @@ def census(
     stride: int,
     counts: NDArray[np.int64],
 ) -> None: ...
+def graph_census(
+    spins: NDArray[np.uint8],
+    starts: NDArray[np.int64],
+    others: NDArray[np.int32],
+    weights: NDArray[np.int64],
+    fields: NDArray[np.int64],
+    pair: NDArray[np.int64],
+    crystal: int,
+    rest: int,
+    shift: int,
+    counts: NDArray[np.int64],
+) -> None: ...

@@ -8,6 +8,7 @@ RULES: dict[str, int]
 SCHEDULES: dict[str, int]
 FLAGS: dict[str, int]
 MAX_WIDTH: int
+SIGNED_DEGREE: int
 PAGE_CELLS: int
 
 def uses(rule: str) -> tuple[bool, bool, bool]: ...

@@ -14,9 +14,10 @@ from wlbench.samplers.methods import Method
 from wlbench.samplers.protocol import Lanes
 from wlbench.samplers.records import Estimate, State, Status
 from wlbench.samplers.transition_matrix import Fit
-from wlbench.samplers.wang_landau import _census, plan
+from wlbench.samplers.wang_landau import plan
 from wlbench.samplers.wang_landau.engine import Engine
 from wlbench.samplers.wang_landau.joining import join
+from wlbench.samplers.wang_landau.layouts import bins_per_cell
 from wlbench.support.packing import Arrays, DamagedError
 
 _TURN_STEPS = 2**14  # a window's turn is at least so many steps, and at least 8 sweeps
@@ -36,7 +37,7 @@ class Composite(Lanes):
     def __init__(self, model: Model, method: Method, lanes: int, version: int) -> None:
         # In version 1 only first walkers were exchanged, and only between known levels.
         self._first_version, self._walkers = version == 1, method.walkers or 1
-        self._model, self._stride = model, plan.bins_per_cell(model)
+        self._model, self._stride = model, bins_per_cell(model)
         self._windows = plan.exchange_windows(model, method)
         # A quarter of a bin on either side keeps the rounding of an energy from mattering.
         ranges = model.hamiltonian.energy_of(np.add(self._windows, [-0.25, 0.25])).tolist()
@@ -51,7 +52,7 @@ class Composite(Lanes):
         self._turn = max(8, _TURN_STEPS // model.sites)
         if self._counting:
             self._turn += -self._turn % self._census_sweeps
-        self._sites = plan.site_table(model)
+        self.discovers = not model._levels_known
         shape = plan.counts_shape(model) if self._counting else (0, 0)
         self._counts = np.zeros((lanes, 2, *shape), np.int64)  # since the last doubling, and before
         self._keys = np.zeros((lanes, 4), np.uint32)
@@ -143,8 +144,8 @@ class Composite(Lanes):
         now = self._own[lane][number] = engine.status(lane)
         sweeps = self._sweeps[lane] = self._sweeps[lane] + step
         if self._counting and sweeps % self._census_sweeps == 0:
-            (lattice, cell), counts = engine.walker(lane), self._counts[lane]
-            _census.census(lattice, self._sites, self._model.q, self._stride, counts[0, cell])
+            (lattice, cell, rest), counts = engine.walker(lane), self._counts[lane]
+            engine.layout.census(lattice, rest, counts[0, cell])
             if (sweeps // self._census_sweeps).bit_count() == 1:
                 counts[1], counts[0] = counts[0], 0
         if sweeps % self._turn == 0 and number + 1 < len(self._engines):
@@ -154,7 +155,10 @@ class Composite(Lanes):
     def _exchange(self, lane: int, lower: Engine, upper: Engine) -> None:
         rounds = self._sweeps[lane] // (self._turn * len(self._engines))
         index = 0 if self._first_version else rounds % self._walkers
-        (one, here), (other, there) = lower.walker(lane, index), upper.walker(lane, index)
+        (one, here, rest), (other, there, others_rest) = (
+            lower.walker(lane, index),
+            upper.walker(lane, index),
+        )
         u, v = (e.u_at(lane, here, there, known_only=self._first_version) for e in (lower, upper))
         if u is None or v is None:
             return
@@ -163,8 +167,8 @@ class Composite(Lanes):
         uniform = (int.from_bytes(digest.digest()[:6]) + 1) / 2**48
         if math.log(uniform) <= u[0] - u[1] + v[1] - v[0]:
             held = one.copy()
-            lower.place(lane, other, there, index)
-            upper.place(lane, held, here, index)
+            lower.place(lane, index, other, there, others_rest)
+            upper.place(lane, index, held, here, rest)
 
     def _run_sweep(self, number: int, sweep: int) -> int:
         """The run's count at a window's own `sweep`, or 0 for 0."""

@@ -14,6 +14,7 @@ from wlbench.samplers.methods import Method
 from wlbench.samplers.protocol import Lanes
 from wlbench.samplers.records import Estimate, State, Status
 from wlbench.samplers.wang_landau import _walk, plan, sad
+from wlbench.samplers.wang_landau.layouts import bins_per_cell, layout_of
 from wlbench.samplers.windows import known_levels, window_bins
 from wlbench.support.arrays import Ints
 from wlbench.support.errors import InputError, WlbenchError
@@ -52,9 +53,10 @@ class Engine(Lanes):
         self.model, self.method, self.timed_start = model, method, method.window is not None
         self.instruction_set = streams.instruction_set()
         self._plan = plan.kernel_plan(model, method)
-        self._stride = plan.bins_per_cell(model)
+        self._stride = bins_per_cell(model)
+        self.layout, self.discovers = layout_of(model), not model._levels_known
         self._window = window_bins(model, method)
-        self._lattices = (self._plan["walkers"], model.size, model.size)
+        self._lattices = (self._plan["walkers"], *model._lattice.site_shape)
         pages = model.hamiltonian.bins // self._stride // _walk.PAGE_CELLS + 1
         self._cells = pages * _walk.PAGE_CELLS
 
@@ -62,17 +64,17 @@ class Engine(Lanes):
             # Untouched pages of zeros take no memory, so a rule pays only for what it uses.
             return np.zeros((lanes, length), kind)
 
-        walkers, side = self._plan["walkers"], model.size + 2
+        walkers = self._plan["walkers"]
         self._arrays: Arrays = {
-            "spins": np.zeros((lanes, walkers, side, side), np.int8),
-            "sites": plan.site_table(model),
+            "spins": np.zeros((lanes, walkers, self.layout.entries), np.int8),
+            **self.layout.tables,
             **{name: rows(self._cells, np.int64) for name in ("settled", "mark", "visits")},
             **{name: rows(self._cells, np.float64) for name in ("tail", "first", "second")},
             "crowd": rows(self._cells, np.int32),
             "flags": rows(self._cells, np.uint8),
             "is_live": rows(pages, np.uint8),
             "live_pages": rows(pages, np.int32),
-            "at": rows(walkers, np.int64),
+            **{name: rows(walkers, np.int64) for name in ("at", "rest")},
             "last_end": rows(walkers, np.int8),
             "stream": rows(streams.STREAM_WORDS, np.uint64),
         }
@@ -80,13 +82,13 @@ class Engine(Lanes):
 
     def first_state(self, seed: np.random.SeedSequence) -> State:
         """The state in which a walk with this seed begins."""
-        default = "random" if self.model.name == "ising" else "ground"
+        default = "ground" if self.model.name == "potts" else "random"
         if (self.method.start or default) == "random":
             spins = streams.random_spins(streams.child(seed, 1), self.model.q, self._lattices)
         else:
             spins = np.zeros(self._lattices, np.uint8)
         for walker, lattice in enumerate(spins):
-            if not self._window[0] <= self.model.hamiltonian.bin_of(lattice) <= self._window[1]:
+            if not self._window[0] <= self.layout.hamiltonian.bin_of(lattice) <= self._window[1]:
                 spins[walker] = self._lead_in(lattice, streams.child(seed, 2 + walker))
 
         bins = known_levels(self.model, self.method)
@@ -110,12 +112,14 @@ class Engine(Lanes):
         try:
             counters = Counters(**state.scalars)
             spins, bins = given["spins"].reshape(self._lattices), given["bins"]
-            at = self._bins_of(spins)
-            low, high = self._window
+            if spins.max() >= self.model.q:
+                raise ValueError("the spins do not fit the model")
+            costs = np.array([self.layout.hamiltonian._cost_of(lattice) for lattice in spins])
+            (at, rest), (low, high) = np.divmod(costs, 1 << self._plan["shift"]), self._window
             inside = low <= bins.min() and bins.max() <= high
             # An exchange can leave a walker at a level that its next step discovers.
             placed = np.isin(at, bins) if self.model._levels_known else (low <= at) & (at <= high)
-            if spins.max() >= self.model.q or not inside or not placed.all():
+            if not inside or not placed.all():
                 raise ValueError("the spins do not fit the levels")
             for name in _PER_LEVEL:
                 if own[name][lane].any():
@@ -127,9 +131,8 @@ class Engine(Lanes):
             raise DamagedError(f"the state does not fit the run: {error}") from None
         own["flags"][lane, : -(-low // self._stride)] = _WALL
         own["flags"][lane, high // self._stride + 1 :] = _WALL
-        stored = 2 * spins.astype(np.int8) - 1 if self._stride == 2 else spins
-        own["spins"][lane] = np.pad(stored, [(0, 0), (1, 1), (1, 1)], "wrap")
-        own["at"][lane] = lane * self._cells + at // self._stride
+        own["spins"][lane] = [self.layout.held(lattice) for lattice in spins]
+        own["at"][lane], own["rest"][lane] = lane * self._cells + at // self._stride, rest
         self._kernel.load(lane, vars(counters))
 
     def save(self, lane: int) -> State:
@@ -137,7 +140,7 @@ class Engine(Lanes):
         own, cells = self._arrays, self._level_cells(lane, _LEVEL | _OF_INTEREST)
         per_level = {name: own[name][lane, cells] for name in _PER_LEVEL}
         arrays = {
-            "spins": own["spins"][lane, :, 1:-1, 1:-1].clip(min=0).astype(np.uint8),
+            "spins": np.array([self.layout.spins(held) for held in own["spins"][lane]]),
             "stream": own["stream"][lane].copy(),
             "last_end": own["last_end"][lane].copy(),
             "bins": cells * self._stride,
@@ -184,15 +187,15 @@ class Engine(Lanes):
         rate = c.eta, c.halvings, c.halved_eta
         return Status(c.sweeps, c.all_seen_at, confirmed, c.finished, c.handed_over, *rate, trips)
 
-    def walker(self, lane: int, index: int = 0) -> tuple[NDArray[np.int8], int]:
-        """A walker's lattice, as the kernel holds it, and its cell."""
-        cell = int(self._arrays["at"][lane, index]) - lane * self._cells
-        return self._arrays["spins"][lane, index], cell
+    def walker(self, lane: int, index: int = 0) -> tuple[NDArray[np.int8], int, int]:
+        """A walker's lattice, as the kernel holds it, its cell, and the rest of its cost."""
+        spins, at, rest = (self._arrays[name][lane, index] for name in ("spins", "at", "rest"))
+        return spins, int(at) - lane * self._cells, int(rest)
 
-    def place(self, lane: int, lattice: NDArray[np.int8], cell: int, index: int = 0) -> None:
+    def place(self, lane: int, index: int, lattice: NDArray[np.int8], cell: int, rest: int) -> None:
         """Replace a walker with one from `walker`, at a cell for which `u_at` has a u."""
-        self._arrays["spins"][lane, index] = lattice
-        self._arrays["at"][lane, index] = lane * self._cells + cell
+        for name, value in ("spins", lattice), ("at", lane * self._cells + cell), ("rest", rest):
+            self._arrays[name][lane, index] = value
 
     def u_at(self, lane: int, *cells: int, known_only: bool) -> list[float] | None:
         """u at some cells, or None unless all are in the window, and if asked known as levels."""
@@ -211,22 +214,26 @@ class Engine(Lanes):
         return np.flatnonzero(self._arrays["flags"][lane] & flags)
 
     def _bins_of(self, lattices: NDArray[np.uint8]) -> Ints:
-        return np.array([self.model.hamiltonian.bin_of(lattice) for lattice in lattices])
+        return np.array([self.layout.hamiltonian.bin_of(lattice) for lattice in lattices])
 
     def _lead_in(self, spins: NDArray[np.uint8], seed: np.random.SeedSequence) -> NDArray[np.uint8]:
         """Spins inside the window, found by a WL walk for which the window is a deep pit.
 
         A slope leads to the pit, and WL fills any trap on the way.
         """
-        model, (low, high) = self.model, self._window
+        model, hamiltonian, (low, high) = self.model, self.layout.hamiltonian, self._window
         guide = Engine(model, Method("wl", schedule="constant", start="ground"))
         state = guide.first_state(seed)
-        # From all spins alike a uniform model can only heat up, which has no traps to speak of.
-        if not (model._plain_square and high < model.hamiltonian.bin_of(spins)):
+        # From all spins alike a ferromagnet can only heat up, which has no traps to speak of.
+        if not (
+            hamiltonian.bin_of(0 * spins) == 0
+            and model._levels_known
+            and high < hamiltonian.bin_of(spins)
+        ):
             state.arrays["spins"][0] = spins
         bins = np.arange(0, model.hamiltonian.bins, self._stride)
         distance = np.maximum(low - bins, bins - high).clip(min=0)
-        slope = 4 / max(1, np.abs(model.hamiltonian.bonds).max())
+        slope = 4 / max(1, np.abs(hamiltonian.bonds).max() >> hamiltonian._shift)
         state.arrays["bins"], state.arrays["flags"] = bins, np.full(bins.size, _LEVEL, np.uint8)
         state.arrays["settled"] = np.where(distance > 0, 2**20 + slope * distance, 0).astype(int)
         guide.load(0, state)
@@ -234,7 +241,7 @@ class Engine(Lanes):
         while guide.counters(0).sweeps < min(10**6, _LEAD_IN_STEPS // model.sites):
             guide.advance([0], sweeps)
             spins = np.asarray(guide.save(0).arrays["spins"][0], np.uint8)
-            if low <= model.hamiltonian.bin_of(spins) <= high:
+            if low <= hamiltonian.bin_of(spins) <= high:
                 return spins
             sweeps = min(2 * sweeps, 1 + 10**7 // model.sites)
         raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from wlbench.model.models import Model
 from wlbench.samplers.methods import Method
 from wlbench.samplers.wang_landau import _walk
+from wlbench.samplers.wang_landau.layouts import bins_per_cell, layout_of
 from wlbench.samplers.windows import bins_between, known_levels, window_bins
 from wlbench.support.arrays import Ints
 from wlbench.support.errors import InputError
@@ -23,11 +24,6 @@ SAMC_T0_PER_LEVEL_AND_NAT = 1 / 6
 _LEAST_DECAY = 1e-16
 _LONGEST_PERIOD = 2048
 _BLOCK = 128
-
-
-def bins_per_cell(model: Model) -> int:
-    """Uniform Ising has even bins only, so its kernel counts them in twos."""
-    return 2 if model._plain_square and model.name == "ising" else 1
 
 
 def exchange_windows(model: Model, method: Method) -> list[tuple[int, int]]:
@@ -45,10 +41,7 @@ def exchange_windows(model: Model, method: Method) -> list[tuple[int, int]]:
 def counts_shape(model: Model) -> tuple[int, int]:
     """The shape of a table of counts, as wlbench/samplers/transition_matrix.py describes it."""
     hamiltonian, stride = model.hamiltonian, bins_per_cell(model)
-    right, down = np.abs(hamiltonian.bonds)
-    around = right + np.roll(right, 1, 1) + down + np.roll(down, 1, 0)
-    reach = int((around + (model.q - 1) * np.abs(hamiltonian.fields)).max()) // stride
-    return (hamiltonian.bins - 1) // stride + 1, 2 * reach + 1
+    return (hamiltonian.bins - 1) // stride + 1, 2 * (hamiltonian._reach() // stride) + 1
 
 
 def memory_bytes(model: Model, method: Method) -> int:
@@ -65,11 +58,11 @@ def check_fit(model: Model, method: Method, levels: Ints | None = None) -> None:
     """Refuse a method that cannot run on this model, whose `levels` may have been counted."""
     if (method.walkers or 1) * model.sites > MAX_SPINS:
         most = MAX_SPINS // model.sites
-        raise InputError(f"walkers must be at most {most} at size {model.size}")
+        raise InputError(f"walkers must be at most {most} for {model}")
     spins = _window_count(method) * (method.walkers or 1) * model.sites
     if spins > (room := MAX_STATE_BYTES - 100 * model.hamiltonian.bins):
         raise InputError(
-            f"walkers × windows must be at most {room // model.sites} at size {model.size}, or a "
+            f"walkers × windows must be at most {room // model.sites} for {model}, or a "
             "run's checkpoint would not fit in the database"
         )
     if (method.walkers or 1) * (method.separation or 1) > model.sites * (method.check_sweeps or 1):
@@ -120,11 +113,16 @@ def kernel_plan(model: Model, method: Method) -> dict[str, Any]:
     levels = known_levels(model, method)
     low, high = window_bins(model, method)
     count = high - low + 1 if levels is None else levels.size
-    plan = {
-        "model": _walk.MODELS[model.name if model._plain_square else "general"],
+    plan: dict[str, Any] = {
+        **layout_of(model).plan,
+        "entries": layout_of(model).entries,
+        "sites": model.sites,
+        "shift": model.hamiltonian._shift,
+        "crystal": model.hamiltonian._crystal,
+        "potts": model.name == "potts",
+        "discovers": levels is None,
         "rule": _walk.RULES[method.rule_name],
         "schedule": _walk.SCHEDULES[str(method.schedule)],
-        "size": model.size,
         "values": 1 if model.name == "ising" else model.q,
         "walkers": method.walkers,
         "separation": method.separation,
@@ -171,12 +169,3 @@ def _period(rule: str, decays: list[float]) -> int:
     fastest = min([1.0, *(d for d, used in zip(decays, _walk.uses(rule), strict=True) if used)])
     period = int(256 / max(-math.log10(fastest), 256 / _LONGEST_PERIOD))
     return period - period % _BLOCK if period > _BLOCK else period
-
-
-def site_table(model: Model) -> np.ndarray[Any, np.dtype[np.int32]]:
-    """Each site's couplings to the left, right, up and down, and its field, in padded rows."""
-    if model._plain_square:
-        return np.zeros((1, 1, 5), np.int32)
-    right, down = model.hamiltonian.bonds
-    columns = [np.roll(right, 1, 1), right, np.roll(down, 1, 0), down, model.hamiltonian.fields]
-    return np.pad(np.stack(columns, axis=-1), [(0, 0), (0, 2), (0, 0)]).astype(np.int32)

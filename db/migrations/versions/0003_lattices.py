@@ -1,0 +1,25 @@
+"""A model has a lattice. Its `settings` hold any graph."""
+
+from alembic import op
+
+revision = "0003"
+down_revision = "0002"
+
+STATEMENTS = """
+ALTER TABLE model ADD COLUMN lattice TEXT NOT NULL DEFAULT 'square';
+ALTER TABLE model ADD COLUMN shape TEXT NOT NULL DEFAULT '';
+ALTER TABLE model ADD COLUMN boundary TEXT;
+ALTER TABLE model ADD COLUMN sites INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE model ADD COLUMN resolution FLOAT;
+UPDATE model SET shape = size || 'x' || size, boundary = 'periodic', sites = size * size;
+-- SQLite reads a row up to the column that is wanted, so the one that can be huge goes last.
+ALTER TABLE model RENAME COLUMN settings TO old_settings;
+ALTER TABLE model ADD COLUMN settings TEXT NOT NULL DEFAULT '';
+UPDATE model SET settings = old_settings;
+ALTER TABLE model DROP COLUMN old_settings
+"""
+
+
+def upgrade() -> None:
+    for statement in STATEMENTS.split(";"):
+        op.get_bind().exec_driver_sql(statement)
