@@ -12,10 +12,10 @@ from setuptools import Extension, find_packages, setup
 
 CHECKED = os.environ.get("WLBENCH_CHECKED") == "1"
 KERNELS = [
+    "samplers.wang_landau._walk",  # the slowest to build, so the first
     "samplers._streams",
     "samplers.ladder._pack",
     "samplers.wang_landau._census",
-    "samplers.wang_landau._walk",
 ]
 
 
@@ -55,6 +55,7 @@ setup(
         "wlbench.db",
         *(f"wlbench.db.{name}" for name in find_packages("db")),
     ],
+    options={"build_ext": {"parallel": True}},
     package_dir={"wlbench": "wlbench", "wlbench.db": "db"},
     package_data={
         "": ["*.pyi", "py.typed", "*.txt", "*.sql", "*.toml", "*.html", "*.npz", "shipped/*.npz"]

@@ -3,6 +3,7 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+from four cimport walked_as_four
 from layout cimport (
     CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC,
     SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Site, Stream,
@@ -11,7 +12,7 @@ from layout cimport (
 from levels cimport (
     WALL_HEIGHT, make_live, one_update, rescale, set_step, stopped_clock, update_flags
 )
-from loop cimport walk_by_model
+from loop cimport walk_by_width
 from rules cimport (
     ADADELTA, ADAGRAD, ADAM, AWL, MOMENTUM, RMSPROP, SAD, WL, has_decay, has_first, has_second,
     has_tail,
@@ -32,24 +33,46 @@ MAX_WIDTH = WIDTH
 PAGE_CELLS = PAGE
 
 
-cdef void walk_by_rule(int rule, Context* c, int start, int stop) noexcept nogil:
+cdef inline void walk_by_rule(int model, int rule, Context* c, int start, int stop) noexcept nogil:
     """Each call is inlined with a constant rule, which compiles the walk loop for it."""
+    if c.plan.walkers * c.plan.separation == 1 and walked_as_four(rule, c, start, stop):
+        return
     if rule == WL:
-        walk_by_model(WL, c, start, stop)
+        walk_by_width(model, WL, c, start, stop)
     elif rule == AWL:
-        walk_by_model(AWL, c, start, stop)
+        walk_by_width(model, AWL, c, start, stop)
     elif rule == MOMENTUM:
-        walk_by_model(MOMENTUM, c, start, stop)
+        walk_by_width(model, MOMENTUM, c, start, stop)
     elif rule == RMSPROP:
-        walk_by_model(RMSPROP, c, start, stop)
+        walk_by_width(model, RMSPROP, c, start, stop)
     elif rule == ADAM:
-        walk_by_model(ADAM, c, start, stop)
+        walk_by_width(model, ADAM, c, start, stop)
     elif rule == ADAGRAD:
-        walk_by_model(ADAGRAD, c, start, stop)
+        walk_by_width(model, ADAGRAD, c, start, stop)
     elif rule == ADADELTA:
-        walk_by_model(ADADELTA, c, start, stop)
+        walk_by_width(model, ADADELTA, c, start, stop)
     elif rule == SAD:
-        walk_by_model(SAD, c, start, stop)
+        walk_by_width(model, SAD, c, start, stop)
+
+
+cdef void walk_ising(int rule, Context* c, int start, int stop) noexcept nogil:
+    walk_by_rule(ISING, rule, c, start, stop)
+
+
+cdef void walk_potts(int rule, Context* c, int start, int stop) noexcept nogil:
+    walk_by_rule(POTTS, rule, c, start, stop)
+
+
+cdef void walk_general(int rule, Context* c, int start, int stop) noexcept nogil:
+    walk_by_rule(GENERAL, rule, c, start, stop)
+
+
+cdef void walk_signed(int rule, Context* c, int start, int stop) noexcept nogil:
+    walk_by_rule(SIGNED, rule, c, start, stop)
+
+
+cdef void walk_graph(int rule, Context* c, int start, int stop) noexcept nogil:
+    walk_by_rule(GRAPH, rule, c, start, stop)
 
 
 def uses(str rule):
@@ -86,10 +109,17 @@ cdef class Kernel:
 
         self.arrays, self.count = dict(arrays), settled.shape[0]
         self.context.plan, self.context.factors = plan, one_update(&plan)
-        self.context.walk = walk_by_rule
+        self.context.walk = (
+            walk_ising if plan.model == ISING
+            else walk_potts if plan.model == POTTS
+            else walk_general if plan.model == GENERAL
+            else walk_signed if plan.model == SIGNED
+            else walk_graph
+        )
         self.context.primitives = find_primitives(instruction_set.encode())
         if self.context.primitives == NULL:
             raise ValueError(f"this machine cannot run {instruction_set}")
+        self.context.has_avx2 = instruction_set != "portable"
         self.context.arrays = Arrays(
             &spins[0, 0, 0], <const Site*>&sites[0, 0, 0], &settled[0, 0], &tail[0, 0],
             &first[0, 0], &second[0, 0], &mark[0, 0], &visits[0, 0], &crowd[0, 0], &flags[0, 0],

@@ -29,6 +29,8 @@ cdef extern from "vector.h" nogil:
         Extent (*extent)(const uint32_t*, int) noexcept nogil
     const Primitives* find_primitives(const char* name) noexcept
     void set_if_at_most(int64_t, int64_t, int64_t*, int64_t, int64_t*, int64_t) noexcept
+    void prefetch(const void*) noexcept
+    double either(int64_t mask, double x, double y) noexcept
 
 
 cdef enum:
@@ -40,9 +42,9 @@ cdef enum:  # models
     ISING  # J = 1, no field; spins are ±1
     POTTS  # J = 1, no field; spins are 0..q-1
     GENERAL  # either, with any couplings and fields; spins are 0..q-1
-    # On a table of neighbours:
-    SIGNED  # Ising or Blume-Capel with J = ±1 or 0, and one field; spins are x
-    GRAPH  # any model; spins are x, or for Potts 0..q-1
+    # On a table of neighbours, where spins are x, or for Potts 1..q:
+    SIGNED  # J = ±1 or 0 and one field; for Potts, J = 1 or 0 and no field
+    GRAPH  # any model
 
 cdef enum:
     DEGREE = 6  # the most neighbours of a site in a SIGNED model
@@ -64,7 +66,7 @@ cdef enum:  # bits of a cell's flags
 # What all lanes share. wlbench/samplers/wang_landau/plan.py fills it.
 cdef struct Plan:
     int model, rule, schedule
-    int size, sites, values, walkers, separation
+    int size, sites, degree, values, walkers, separation
     int64_t entries  # in the array of spins, for each walker
     int shift  # a bin is 2^shift units of cost
     int64_t crystal  # Blume-Capel's D, as a cost
@@ -172,6 +174,7 @@ cdef struct Context:
     Arrays arrays
     Graph graph
     const Primitives* primitives
+    bint has_avx2
     int width
     Lane* lanes[WIDTH]
     Draws* draws  # for each of them

@@ -2,13 +2,13 @@
 #
 # A move from level i to j is accepted if u_j - u_i <= -ln U, its *threshold*, drawn beforehand.
 
+from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint32_t
 
 from layout cimport (
-    GENERAL, GRAPH, ISING, PAGE, POTTS, SIGNED, WIDTH, Arrays, Clock, Context, Draws, Lane, Sad,
-    set_if_at_most,
+    GENERAL, GRAPH, PAGE, WIDTH, Arrays, Clock, Context, Draws, Lane, Sad, either, set_if_at_most
 )
-from levels cimport make_live, tick, visit
+from levels cimport WALL_HEIGHT, make_live, tick, visit
 from moves cimport Trial, propose, write_spin
 from rules cimport AWL, SAD, WL, has_tail
 from sad cimport sad_u, sad_visit
@@ -112,6 +112,52 @@ cdef inline void walk(
         put_down(c.lanes[3], &w3, &clock)
 
 
+cdef inline void walk_alone(int model, int rule, Context* c, int start, int stop) noexcept nogil:
+    """The same for WL or AWL in one lane, where only the length of the chain counts.
+
+    The walker's own level stays in registers, and is stored one step late. A move within the
+    level must then not read it, so it meets a wall, but still changes its spin. AWL begins the
+    roots of both outcomes before it knows which it needs.
+    """
+    cdef Arrays a = c.arrays
+    cdef Lane* lane = c.lanes[0]
+    cdef Draws* draws = c.draws
+    cdef Clock clock = lane.clock, factors = c.factors
+    cdef Walker w = pick_up(rule, &a, lane, 0)
+    cdef Trial trial
+    cdef int64_t k, here, u_here, to, u_there, there, limit, spin, moved, row = c.plan.size + 2
+    cdef int64_t u = a.settled[w.at]
+    cdef double due, added, tail_here, tail_there, beta = c.plan.beta
+    for k in range(start, stop):
+        trial = propose(model, c, lane, a.spins, row, draws, k, 0, w.rest)
+        here, u_here, tail_here, due = w.at, u, w.tail, clock.tail
+        to, limit, spin, moved = here + trial.change, u + draws.threshold[k], trial.old, 0
+        u_there, tail_there = a.settled[to], a.tail[to] if rule == AWL else 0
+        set_if_at_most(trial.change * trial.change, 0, &spin, trial.new, &u_there, WALL_HEIGHT)
+        there = u_there - <int64_t>((tail_there - tail_here) * due) if rule == AWL else u_there
+        set_if_at_most(there, limit, &w.at, to, &u, u_there)
+        set_if_at_most(there, limit, &spin, trial.new, &moved, -1)
+        tick(rule, &clock, &factors)
+        if rule == AWL:
+            added = (1 - beta) * (clock.inverse_tail * clock.inverse_tail) * (w.step * w.step)
+            w.tail = either(
+                moved, sqrt(tail_there * tail_there + added), sqrt(tail_here * tail_here + added)
+            )
+            u += 1 + <int64_t>((w.tail - either(moved, tail_there, tail_here)) * due)
+        else:
+            u += w.whole_step
+        if model == GRAPH:
+            w.rest += (trial.rest - w.rest) & -<int64_t>(spin != trial.old)
+        write_spin(model, c, a.spins, draws, k, 0, trial.site, spin)
+        draws.trail[k], a.settled[here] = <uint32_t>w.at, u_here
+        if rule == AWL:
+            a.tail[here] = tail_here
+    a.settled[w.at], lane.rest[0] = u, w.rest
+    if rule == AWL:
+        a.tail[w.at] = w.tail
+    put_down(lane, &w, &clock)
+
+
 cdef inline void walk_any_width(
     int model, int rule, Context* c, int start, int stop
 ) noexcept nogil:
@@ -139,31 +185,24 @@ cdef inline void walk_any_width(
 cdef inline void walk_by_width(
     int model, int rule, Context* c, int start, int stop
 ) noexcept nogil:
+    """Each loop costs time to build, so the rarer cases share one."""
+    cdef bint main = rule in (WL, AWL)
     if rule != SAD and c.plan.walkers * c.plan.separation > 1:
         walk_in_turns(model, rule, c, start, stop)
-    elif model == GRAPH or (model == SIGNED and rule not in (WL, AWL)):
+    elif main and c.width == 1:
+        walk_alone(model, rule, c, start, stop)
+    elif model == GRAPH or (model == GENERAL and not main):
         walk_any_width(model, rule, c, start, stop)
     elif c.width == 4:
         walk(model, rule, 4, c, start, stop)
-    elif c.width == 3:
+    elif main and c.width == 3:
         walk(model, rule, 3, c, start, stop)
-    elif c.width == 2:
+    elif main:
         walk(model, rule, 2, c, start, stop)
-    else:
+    elif c.width == 1:
         walk(model, rule, 1, c, start, stop)
-
-
-cdef inline void walk_by_model(int rule, Context* c, int start, int stop) noexcept nogil:
-    if c.plan.model == ISING:
-        walk_by_width(ISING, rule, c, start, stop)
-    elif c.plan.model == POTTS:
-        walk_by_width(POTTS, rule, c, start, stop)
-    elif c.plan.model == GENERAL:
-        walk_by_width(GENERAL, rule, c, start, stop)
-    elif c.plan.model == SIGNED:
-        walk_by_width(SIGNED, rule, c, start, stop)
     else:
-        walk_by_width(GRAPH, rule, c, start, stop)
+        walk_any_width(model, rule, c, start, stop)
 
 
 cdef inline void walk_in_turns(

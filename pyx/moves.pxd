@@ -52,8 +52,12 @@ cdef inline Trial propose_signed(
 ) noexcept nogil:
     cdef const int8_t* x = spin - site
     cdef const uint32_t* to = c.graph.around + DEGREE * site
-    cdef int64_t old = spin[0], new = -old if c.plan.values == 1 else value - 1
-    cdef int64_t total = <int8_t>(x[to[0]] + x[to[1]] + x[to[2]] + x[to[3]] + x[to[4]] + x[to[5]])
+    cdef int64_t k, total = 0, old = spin[0], new = -old if c.plan.values == 1 else value - 1
+    if c.plan.potts:
+        for k in range(DEGREE):
+            total += (x[to[k]] == old) - (x[to[k]] == value + 1)
+        return Trial(entry, old, value + 1, total, 0)
+    total = <int8_t>(x[to[0]] + x[to[1]] + x[to[2]] + x[to[3]] + x[to[4]] + x[to[5]])
     return Trial(entry, old, new, c.graph.changes[80 + DEGREE + 64 * old + 16 * new + total], 0)
 
 
@@ -62,7 +66,7 @@ cdef inline Trial propose_on_graph(
 ) noexcept nogil:
     cdef const Graph* g = &c.graph
     cdef const int8_t* x = spin - site
-    cdef int64_t e, old = spin[0], new = value, total = 0, cost
+    cdef int64_t e, old = spin[0], new = value + 1, total = 0, cost
     if c.plan.potts:
         for e in range(g.starts[site], g.starts[site + 1]):
             total += g.weights[e] * ((x[g.others[e]] == old) - (x[g.others[e]] == new))

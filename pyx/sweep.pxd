@@ -4,11 +4,27 @@
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from layout cimport BLOCK, Context, Lane, moves_before
+from layout cimport BLOCK, DEGREE, GRAPH, SIGNED, Context, Draws, Lane, moves_before, prefetch
 from levels cimport rewind_clock
 from rules cimport has_decay
 from schedule cimport end_sweep, let_eta_fall, rule_of
 from trail cimport follow_trail
+
+
+cdef enum:
+    CACHED_SITES = 16384  # beyond this, a table of neighbours outgrows the second cache
+
+
+cdef inline void fetch_ahead(const Context* c, const Draws* draws, int count) noexcept nogil:
+    cdef int k
+    for k in range(count):
+        prefetch(c.arrays.spins + draws.site[k])
+        if c.plan.model == SIGNED:
+            prefetch(c.graph.around + DEGREE * draws.copy_x[k])
+            prefetch(c.graph.around + DEGREE * draws.copy_x[k] + DEGREE - 1)
+        else:
+            prefetch(c.graph.others + c.graph.starts[draws.copy_x[k]])
+            prefetch(c.graph.weights + c.graph.starts[draws.copy_x[k]])
 
 
 cdef inline bint sweep(Context* c, int32_t* record) noexcept nogil:
@@ -23,6 +39,8 @@ cdef inline bint sweep(Context* c, int32_t* record) noexcept nogil:
         count = min(BLOCK, sites - block)
         for slot in range(c.width):
             c.primitives.draw(c.lanes[slot].stream, &c.lanes[slot].shape, c.draws + slot, count)
+            if sites > CACHED_SITES and c.plan.model in (SIGNED, GRAPH):
+                fetch_ahead(c, c.draws + slot, count)
         while step < block + count:
             stop = min(block + count, rewind_at)
             for slot in range(c.width):

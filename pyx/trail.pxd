@@ -1,6 +1,6 @@
 # What is learnt from the cells that a lane passed through, after the walk loop has left them.
 
-from libc.stdint cimport int64_t, uint32_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t
 
 from layout cimport LEVEL, PAGE, Arrays, Context, Extent, Lane
 from levels cimport make_live
@@ -14,7 +14,7 @@ cdef inline void follow_trail(
     cdef const Arrays* a = &c.arrays
     cdef Extent extent = c.primitives.extent(trail, count)
     cdef int64_t k
-    if c.plan.discovers:
+    if c.plan.discovers and not all_levels(a.flags, trail, count):
         for k in range(count):
             if not a.flags[trail[k]] & LEVEL:
                 discover(a, lane, trail[k])
@@ -33,6 +33,14 @@ cdef inline void follow_trail(
     else:
         for k in range(count):
             make_live(a, lane, trail[k] // PAGE)
+
+
+cdef inline bint all_levels(const uint8_t* flags, const uint32_t* trail, int count) noexcept nogil:
+    cdef int64_t k
+    cdef uint8_t common = flags[trail[count - 1]]
+    for k in range(0, count - 1, 2):
+        common &= flags[trail[k]] & flags[trail[k + 1]]
+    return common & LEVEL
 
 
 cdef inline void discover(const Arrays* a, Lane* lane, int64_t n) noexcept nogil:

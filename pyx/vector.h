@@ -4,6 +4,7 @@
  * only integers and correctly rounded float operations, so every set gives the same bits,
  * provided that the compiler does not fuse multiplications with additions (see setup.py).
  */
+#pragma once
 #include <stdint.h>
 #include <string.h>
 
@@ -11,10 +12,12 @@
 #define INLINE static inline __attribute__((always_inline))
 #define KEEP_LOOP _Pragma("GCC unroll 1") /* unrolled first, a short loop is not vectorised */
 #define UNROLL _Pragma("GCC unroll 8")
+#define prefetch __builtin_prefetch
 #else
 #define INLINE static __forceinline
 #define KEEP_LOOP
 #define UNROLL
+#define prefetch(address)
 #endif
 #if defined(__GNUC__) && defined(__x86_64__)
 #define X86_64 1
@@ -42,13 +45,14 @@ typedef struct {
     int scale;             /* thresholds come as whole numbers of 2^-scale */
 } Shape;
 
+/* A valid move follows the last, for a loop that looks ahead. */
 typedef struct {
     int64_t threshold[BLOCK];
-    uint32_t site[BLOCK];
-    uint32_t copy_x[BLOCK], copy_y[BLOCK]; /* the site's copies in the halo, or the site again */
-                                           /* On a graph, copy_x is the site less the origin. */
-    uint32_t value[BLOCK];                 /* the proposed value, in each of the four bytes */
-    uint32_t trail[BLOCK];                 /* for the walk to fill: its cell after each step */
+    uint32_t site[BLOCK + BANK];
+    /* The site's copies in the halo, or the site again. On a graph, copy_x is its own number. */
+    uint32_t copy_x[BLOCK + BANK], copy_y[BLOCK + BANK];
+    uint32_t value[BLOCK + BANK]; /* the proposed value, in each of the four bytes */
+    uint32_t trail[BLOCK];        /* for the walk to fill: its cell after each step */
 } Draws;
 
 INLINE uint64_t sfc64(uint64_t *a, uint64_t *b, uint64_t *c, uint64_t *counter) {
@@ -140,6 +144,7 @@ INLINE void draw(Stream *__restrict stream, const Shape *shape, Draws *__restric
             d->copy_x[k] = (uint32_t)((uint64_t)w.words[k] * sites >> 32);
             d->site[k] = origin + d->copy_x[k];
         }
+    d->site[count] = d->site[0], d->copy_x[count] = d->copy_x[0];
     for (int k = 0; values > 1 && k < count; k++)
         d->value[k] = high_half(w.words[k] * sites, values) * 0x01010101u;
 
@@ -211,5 +216,17 @@ INLINE void set_if_at_most(int64_t a, int64_t b, int64_t *x, int64_t to_x, int64
 #else
     int64_t mask = -(int64_t)(a <= b);
     *x ^= (*x ^ to_x) & mask, *y ^= (*y ^ to_y) & mask;
+#endif
+}
+
+/* x where the mask is all ones, and y where it is 0, also without a branch. */
+INLINE double either(int64_t mask, double x, double y) {
+#ifdef X86_64
+    typedef int64_t Bits __attribute__((vector_size(16)));
+    typedef double Pair __attribute__((vector_size(16)));
+    const Bits wanted = {mask, 0};
+    return ((Pair)((wanted & (Bits)(Pair){x, x}) | (~wanted & (Bits)(Pair){y, y})))[0];
+#else
+    return mask ? x : y;
 #endif
 }

@@ -4,6 +4,7 @@ import hashlib
 import math
 from dataclasses import replace
 
+import enumeration
 import numpy as np
 import pytest
 from scipy import stats
@@ -93,6 +94,29 @@ def test_a_run_depends_neither_on_its_company_nor_on_its_cuts(model, method):
             state = State.from_bytes(engine.save(width - 1).to_bytes("run"), "run")
             engine.load(width - 1, state)
         assert engine.save(width - 1).to_bytes("") == alone
+
+
+@pytest.mark.parametrize(
+    "method", [Method("wl"), Method("awl"), Method("awl", beta=0.999999), Method("adam")], ids=str
+)
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(Model(**settings) for settings in enumeration.SMALL_MODELS.values()),
+        Model("ising", 16),
+        Model("potts", 12),
+        Model("ising", 26, lattice="cubic", disorder_seed=1),
+    ],
+    ids=str,
+)
+def test_the_loop_for_each_width_gives_the_same_run_on_every_kind_of_model(model, method):
+    found = set()
+    for width in range(1, 5):
+        engine = started(model, method, [5, 6, 7, 0][-width:])
+        found.add(
+            walk(engine, range(width), 1 + 20_000 // model.sites).save(width - 1).to_bytes("")
+        )
+    assert len(found) == 1
 
 
 @settings

@@ -36,7 +36,17 @@ def _layout(model: Model, as_given: bool) -> "Square | Graph":
     if model._core._plain_square:
         return Square(model._core)
     on_rows = model._lattice.is_torus and model.name != "blume-capel" and not model.resolution
-    return Square(model) if on_rows else Graph(model)
+    return Square(model) if on_rows and not _is_signed(model) else Graph(model)
+
+
+def _is_signed(model: Model) -> bool:
+    h = model.hamiltonian
+    strength = int(np.abs(h._weights).max())
+    alike = np.isin(h._weights, [-strength, 0, strength]).all() and not np.ptp(h.fields)
+    if model.name == "potts":
+        alike = np.isin(h._weights, [0, 1]).all() and not h.fields.any()
+    few = model._lattice.degrees.max() <= _walk.SIGNED_DEGREE
+    return bool(alike and few and not model.resolution)
 
 
 class Square:
@@ -46,7 +56,7 @@ class Square:
         self.hamiltonian, self._model = model.hamiltonian, model
         self._signed = bins_per_cell(model) == 2
         self.entries, self.tables = (model.size + 2) ** 2, dict(_UNUSED)
-        self.plan = {"model": _walk.MODELS[model.name], "size": model.size}
+        self.plan = {"model": _walk.MODELS[model.name], "size": model.size, "degree": 4}
         if not model._plain_square:
             right, down = self.hamiltonian.bonds
             rows = [np.roll(right, 1, 1), right, np.roll(down, 1, 0), down, self.hamiltonian.fields]
@@ -81,19 +91,17 @@ class Graph:
         self.tables = _UNUSED | dict(
             zip(("starts", "others", "weights", "fields"), self._bonds, strict=True)
         )
-        self._values = np.array(
-            {"ising": [-1, 1], "blume-capel": [-1, 0, 1]}.get(model.name, range(model.q)), np.int8
-        )
-        self.entries, self.plan = model.sites, {"model": _walk.MODELS["graph"], "size": 0}
-        strength = int(np.abs(weights).max())
-        alike = np.isin(weights, [-strength, 0, strength]).all() and not np.ptp(h.fields)
-        few = model._lattice.degrees.max() <= _walk.SIGNED_DEGREE
-        if alike and few and model.name != "potts" and not model.resolution:
+        values = {"ising": [-1, 1], "blume-capel": [-1, 0, 1], "potts": 1 + np.arange(model.q)}
+        self._values, degree = np.array(values[model.name], np.int8), int(np.diff(starts).max())
+        self.entries = model.sites
+        self.plan = {"model": _walk.MODELS["graph"], "size": 0, "degree": degree}
+        if _is_signed(model):
             self.entries, self.plan["model"] = 2 * model.sites + 1, _walk.MODELS["signed"]
-            self.tables |= self._signed_tables(starts, others, weights, strength)
+            self.tables |= self._signed_tables(starts, others, weights)
 
-    def _signed_tables(self, starts: Ints, others: Ints, weights: Ints, strength: int) -> Arrays:
+    def _signed_tables(self, starts: Ints, others: Ints, weights: Ints) -> Arrays:
         h, sites, degree = self.hamiltonian, self._model.sites, _walk.SIGNED_DEGREE
+        strength = int(np.abs(weights).max())
         site = np.repeat(np.arange(sites), np.diff(starts))
         around = np.full((sites, degree), sites, np.uint32)
         entry = np.select([weights > 0, weights < 0], [others, others + sites + 1], sites)
