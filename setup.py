@@ -13,6 +13,7 @@ from setuptools import Extension, find_packages, setup
 CHECKED = os.environ.get("WLBENCH_CHECKED") == "1"
 KERNELS = [
     "samplers.wang_landau._walk",  # the slowest to build, so the first
+    "samplers._graph_pack",
     "samplers._streams",
     "samplers.ladder._pack",
     "samplers.wang_landau._census",

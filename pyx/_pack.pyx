@@ -1,6 +1,8 @@
 """The compiled walk of a pack over a ladder of windows. pack.py is its only caller."""
 from libc.stdint cimport int8_t, int32_t, int64_t, uint32_t, uint64_t
 
+from moments cimport Moments, add_moments, moments_of
+
 
 cdef extern from "pack.h" nogil:
     enum:
@@ -44,9 +46,13 @@ cdef class Kernel:
     cdef double[::1] height
     cdef int64_t[:, :, ::1] counts
     cdef const int64_t[:, ::1] moves
+    cdef Moments moments
+    cdef int64_t moment_sweeps
+    cdef object recorder
 
     def __cinit__(
-        self, int q, str instruction_set, const int64_t[:, ::1] moves, int64_t far, dict arrays
+        self, int q, str instruction_set, const int64_t[:, ::1] moves, int64_t far, dict arrays,
+        recorder
     ):
         self.loops = find_pack_loops(instruction_set.encode())
         if self.loops == NULL:
@@ -57,6 +63,8 @@ cdef class Kernel:
         self.last_touch, self.passages, self.far = arrays["last_touch"], arrays["passages"], far
         self.visits, self.moves = arrays["visits"], moves
         self.size, self.q = self.spins.shape[0], q
+        self.recorder, self.moments = recorder, moments_of(recorder)
+        self.moment_sweeps = 1 if recorder is None else recorder.sweeps
 
     def drive(
         self, int64_t sweep, const int64_t[::1] low, const int64_t[::1] high,
@@ -105,6 +113,8 @@ cdef class Kernel:
                     self.height[self.window[k]] += gain[self.window[k]]
                 if (sweep + 1) % census_sweeps == 0:
                     self.census()
+                if self.moments.sums and (sweep + 1) % self.moment_sweeps == 0:
+                    self.record_moments()
 
     cdef void try_rows(self, int64_t sweep, int part, int parts, Windows* w) noexcept nogil:
         self.loops.try_rows(
@@ -156,3 +166,10 @@ cdef class Kernel:
                         total[k] += moves * kinds[kind][k]
             for k in range(PACK):
                 rows[k][column] += total[k]
+
+    cdef void record_moments(self) noexcept nogil:
+        cdef int64_t rows[PACK]
+        cdef int k
+        for k in range(PACK):
+            rows[k] = k * self.counts.shape[0] // PACK * self.counts.shape[1] + self.cell[k]
+        add_moments(&self.moments, &self.spins[0, 0, 0], rows)

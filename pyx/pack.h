@@ -19,7 +19,6 @@
 #include "vector.h"
 
 enum {
-    PACK = 32,
     SIZES = 5,  /* a move changes the cell by 0 to 4 */
     KINDS = 35, /* a site's kind is 5 * (like pairs among its neighbours) + like neighbours */
 };

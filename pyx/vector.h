@@ -28,6 +28,7 @@
 
 enum {
     BLOCK = 128,     /* steps drawn at a time */
+    PACK = 32,       /* lattices that are walked together, a byte for each */
     BANK = 8,        /* generators side by side; a round of a bank serves 2 * BANK steps */
     NAT_BITS = 26,   /* a threshold is first a whole number of 2^-26 */
     LN2 = 46516320,  /* ln 2 in that unit */

@@ -63,3 +63,10 @@ def slope_interval(values: Floats, x: Floats) -> Interval:
 def verdict(low: float, high: float) -> str:
     """What the interval of a ratio of costs or errors says. A NaN end is an open one."""
     return "better" if high < 1 else "worse" if low > 1 else "cannot tell"
+
+
+def widening(groups: int) -> float:
+    """Student's factor on a standard error from few groups, so that 1.96 of it covers 95%."""
+    from scipy.special import ndtri, stdtrit
+
+    return float(stdtrit(groups - 1, 0.975) / ndtri(0.975))

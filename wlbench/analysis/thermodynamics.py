@@ -1,5 +1,6 @@
 """The thermodynamics of any ln g, with k_B = 1 and totals for the whole lattice."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,8 +48,7 @@ def thermodynamics(
     """Energy, specific heat, free energy and entropy, by default at T = 0.4, 0.5, ..., 8.0."""
     mark = getattr(log_g, "attrs", {}).get(UNANCHORED)
     energy, log_g, temperatures = _checked(energy, log_g, temperatures)
-    parts = np.array_split(temperatures, -(-temperatures.size // max(1, _AT_ONCE // energy.size)))
-    values = np.hstack([_averages(energy, log_g, t) for t in parts])
+    values = np.hstack([_averages(energy, log_g, t) for t in _parts(energy, temperatures)])
     if mark == log_g.max():
         values[2:] = np.nan
     return Thermodynamics(temperatures, *values)
@@ -63,6 +63,18 @@ def energy_distribution(energy: ArrayLike, log_g: ArrayLike, temperature: float)
     everywhere = np.zeros(energy.size)
     everywhere[kept] = p[0]
     return everywhere
+
+
+def canonical_weights(
+    energy: Floats, log_g: Floats, temperatures: Floats
+) -> Iterator[tuple[Floats, Ints, Floats]]:
+    """Some temperatures at a time, with the levels that matter and a row of their P for each."""
+    for part in _parts(energy, temperatures):
+        yield part, *_weights(energy, log_g, part, _DEPTH)[:2]
+
+
+def _parts(energy: Floats, temperatures: Floats) -> list[Floats]:
+    return np.array_split(temperatures, -(-temperatures.size // max(1, _AT_ONCE // energy.size)))
 
 
 def _averages(energy: Floats, log_g: Floats, temperatures: Floats) -> Floats:

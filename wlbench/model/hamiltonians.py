@@ -17,7 +17,7 @@ from wlbench.support.errors import InputError
 if TYPE_CHECKING:
     from wlbench.model.models import Model
 
-FINE_BITS = 38  # With a resolution, a bin is 2^38 units wide; 2^22 bins then fit in 63 bits.
+FINE_BITS = 32  # With a resolution, a bin is 2^32 units wide.
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,6 +66,11 @@ def dos(
     return replace(result, command=f"wlbench dos {model_flags(model)} {budget}")
 
 
+def check(model: Model) -> None:
+    """Refuse a model that is too large."""
+    BEST.check(model, None, lambda: None)
+
+
 def spend(
     model: Model,
     team: Team,

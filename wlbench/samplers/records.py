@@ -90,13 +90,22 @@ class State:
 class Finding:
     """ln g at some bins, normalised, with a row of `deviations` for each independent group.
 
-    A row is how far that group's own data move ln g, so the squares add up to its variance.
+    A row is how far that group's own data move ln g, so the squares add up to its variance. For
+    each group and level, `magnetization` has the lattices met, Σ|M|, ΣM² and ΣM⁴. A `note` holds
+    even if the walk has converged.
     """
 
     bins: Ints
     log_g: Floats
     deviations: Floats
     warning: str | None
+    magnetization: Floats
+    note: str | None = None
+
+    def __post_init__(self) -> None:
+        """The total is known, so no group moves it."""
+        share = np.exp(self.log_g - self.log_g.max())
+        self.deviations[:] -= self.deviations @ (share / share.sum())[:, None]
 
 
 class Team(Protocol):

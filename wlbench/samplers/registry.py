@@ -13,7 +13,7 @@ BEST = ladder.Dos()
 BASELINE = "wl"
 """The method that others are compared with."""
 DEFAULT_METHODS = (BASELINE, "awl")
-STREAM_VERSION = 3
+STREAM_VERSION = 4
 """The highest that any sampler has."""
 
 SAMPLERS: list[Sampler] = [wang_landau.WangLandau(), wang_landau.Sad(), BEST]

@@ -16,23 +16,26 @@ class Fit:
     """The weighted least-squares solution of all those equations, with ln g = 0 at the first level.
 
     Where the counts leave neighbouring levels unlinked, they keep their difference in `guess`.
+    With `steps`, the columns on either side of the middle stand for those changes, not 1, 2, ...
     """
 
-    def __init__(self, counts: Ints, cells: Ints, guess: Floats) -> None:
+    def __init__(
+        self, counts: Ints | Floats, cells: Ints, guess: Floats, steps: Ints | None = None
+    ) -> None:
         from scipy import sparse  # Most runs never need SciPy, and it is slow to import.
         from scipy.sparse.csgraph import connected_components
         from scipy.sparse.linalg import splu
 
         self._counts, self._reach = counts, counts.shape[1] // 2
-        low, step = np.nonzero(counts[:, self._reach + 1 :])
-        step += 1
-        both = low + step < len(counts)
-        both[both] = counts[(low + step)[both], self._reach - step[both]] > 0
-        low, step = low[both], step[both]
-        self._sides = (low, self._reach + step), (low + step, self._reach - step)
+        low, column = np.nonzero(counts[:, self._reach + 1 :])
+        high = low + (column + 1 if steps is None else steps[column])
+        both = high < len(counts)
+        both[both] = counts[high[both], self._reach - 1 - column[both]] > 0
+        low, high, column = low[both], high[both], column[both]
+        self._sides = (low, self._reach + 1 + column), (high, self._reach - 1 - column)
         up, down = (counts[side] for side in self._sides)
-        rise = np.log(up / counts[low, self._reach] / (down / counts[low + step, self._reach]))
-        start, end = np.searchsorted(cells, low), np.searchsorted(cells, low + step)
+        rise = np.log(up / counts[low, self._reach] / (down / counts[high, self._reach]))
+        start, end = np.searchsorted(cells, low), np.searchsorted(cells, high)
 
         links = sparse.coo_array((np.ones(low.size), (start, end)), shape=(cells.size,) * 2)
         parts, part = connected_components(links, directed=False)
@@ -52,7 +55,7 @@ class Fit:
         for _ in range(3):  # A long chain is ill-conditioned, so solve again for what is left.
             self.log_g += self._solve(rise - (self.log_g[end] - self.log_g[start]))
 
-    def influence(self, share: Ints) -> Floats:
+    def influence(self, share: Ints | Floats) -> Floats:
         """How far a share of the counts moves ln g, to first order. All shares add up to 0."""
         up, down = (
             share[cell, column] / self._counts[cell, column]

@@ -7,14 +7,15 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-import wlbench
 from wlbench.campaign.coordinator import Ledger
 from wlbench.campaign.stopping import Stop
 from wlbench.harness import slices, walking
 from wlbench.harness.records import Slice
+from wlbench.study.programs import Program
+
+import wlbench
 from wlbench.references import find_reference
 from wlbench.store import connections, registry, writer
-from wlbench.study.programs import Program
 from wlbench.study.studies import Shard
 
 os.chdir(Path(__file__).parent)

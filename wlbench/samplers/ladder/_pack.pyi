@@ -3,6 +3,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from wlbench.samplers.magnetization import Recorder
+
 WALKERS: int
 
 class Kernel:
@@ -13,6 +15,7 @@ class Kernel:
         moves: NDArray[np.int64],
         far: int,
         arrays: dict[str, NDArray[Any]],
+        recorder: Recorder | None,
     ) -> None: ...
     def drive(
         self,

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from wlbench.samplers import streams
 from wlbench.samplers.ladder import _pack
 from wlbench.samplers.ladder.ladders import MAX_SPAN, Ladder, acceptance
+from wlbench.samplers.magnetization import Recorder
 from wlbench.samplers.transition_matrix import Fit
 from wlbench.support.arrays import Ints
 from wlbench.support.packing import Arrays
@@ -33,8 +34,14 @@ class Pack:
     """
 
     def __init__(
-        self, ladder: Ladder, start: str | None, seed: np.random.SeedSequence, groups: int = 1
+        self,
+        ladder: Ladder,
+        start: str | None,
+        seed: np.random.SeedSequence,
+        groups: int = 1,
+        recorder: Recorder | None = None,
     ) -> None:
+        self.recorder = recorder
         model, self.ladder, self.sweeps = ladder.model, ladder, 0
         spins = _aligned_zeros(model.sites * WALKERS).reshape(model.size, model.size, WALKERS)
         if start == "random":
@@ -62,7 +69,9 @@ class Pack:
         self._census_sweeps = 2
         moves = moves_by_kind(model.q, ladder.stride)
         far = ladder.top // 2 if ladder.mirrored else ladder.top
-        self._kernel = _pack.Kernel(model.q, streams.instruction_set(), moves, far, self.arrays)
+        self._kernel = _pack.Kernel(
+            model.q, streams.instruction_set(), moves, far, self.arrays, recorder
+        )
 
     @property
     def scan_sweeps(self) -> int:
@@ -146,6 +155,8 @@ def retune(packs: Sequence[Pack]) -> None:
     for pack in packs:
         for name, values in {**vars(weights), "guess": guess, "gain": gain, "visits": 0}.items():
             pack.arrays[name][:] = values
+        if pack.recorder:
+            pack.recorder.end_stage(keep)
 
 
 def cells_of(ladder: Ladder, spins: NDArray[np.int8]) -> Ints:
