@@ -26,13 +26,15 @@ cdef extern from "graph_pack.h" nogil:
         Stream* stream
     ctypedef struct GraphLoops:
         void (*try_sites)(const Bonds*, const Copies*, int, int) noexcept nogil
-        void (*count_moves)(const Bonds*, const int8_t*, const int8_t*, int, int32_t*) noexcept nogil
+        void (*count_moves)(
+            const Bonds*, const int8_t*, const int8_t*, int, int32_t*
+        ) noexcept nogil
     const GraphLoops* find_graph_loops(const char* name) noexcept
 
 
 cdef enum:
     COLUMNS = 41
-    DROP = 23  # how far below its finder's last level a new one starts: 4 in ln g
+    PIT = 0x20000000
 
 cdef enum:  # the entries of `tallies`
     CROSSINGS
@@ -40,12 +42,9 @@ cdef enum:  # the entries of `tallies`
     HIGHEST
     FOUND_AT  # the sweep that last found a level
 
-cdef enum:
-    UNMET = -0x20000000
-
 WALKERS, MAX_COLUMNS = PACK, COLUMNS
 TALLIES = ("crossings", "lowest", "highest", "found_at")
-UNKNOWN, WALL = UNMET, 2**30
+DEPTH, WALL = PIT, 2**30
 
 
 cdef class Graph:
@@ -69,12 +68,22 @@ cdef class Graph:
         if fields.shape[0]:
             self.bonds.fields = &fields[0]
 
+    def sweep(self, dict arrays, const float[::1] slopes):
+        """One sweep of a pack, with a temperature for each lattice: 1/T for each bin."""
+        cdef int8_t[:, ::1] spins = arrays["spins"]
+        cdef int32_t[:, ::1] at = arrays["at"]
+        cdef uint64_t[::1] stream = arrays["stream"]
+        cdef Copies copies = Copies(&spins[0, 0], &at[0, 0], NULL, &slopes[0], <Stream*>&stream[0])
+        with nogil:
+            self.loops.try_sites(&self.bonds, &copies, 0, self.bonds.sites)
+
 
 cdef class Multicanonical:
     """Walks a pack under a table of weights, and looks at its bins after every `stretch` sites.
 
-    A bin whose u is `UNKNOWN` holds a walker until the next look, which gives it a u. Each visit
-    adds `gain` to a bin's u, through the fraction that is `owed`. `crossings` counts trips between
+    A bin that is not known to be a level has its u lowered by `DEPTH`. That holds a walker until
+    the next look, which finds the level and restores its u. Each visit adds `gain` to a bin's u,
+    through the fraction that is `owed`. `crossings` counts trips between
     the lowest bin and the highest, or `far`; `arrivals` counts each walker's, since the range last
     grew.
     """
@@ -83,7 +92,7 @@ cdef class Multicanonical:
     cdef int8_t[:, ::1] spins
     cdef int32_t[:, ::1] at
     cdef uint64_t[::1] stream
-    cdef int32_t[::1] u, most, before
+    cdef int32_t[::1] u
     cdef int8_t[::1] last_end
     cdef double[::1] owed
     cdef int64_t[::1] tallies, arrivals
@@ -100,8 +109,8 @@ cdef class Multicanonical:
     ):
         self.graph, self.changes, self.far, self.stretch = graph, changes, far, stretch
         self.spins, self.at, self.stream = arrays["spins"], arrays["at"], arrays["stream"]
-        self.u, self.before, self.last_end = arrays["u"], arrays["before"], arrays["last_end"]
-        self.most, self.owed, self.tallies = arrays["most"], arrays["owed"], arrays["tallies"]
+        self.u, self.last_end = arrays["u"], arrays["last_end"]
+        self.owed, self.tallies = arrays["owed"], arrays["tallies"]
         self.visits, self.counts = arrays["visits"], arrays["counts"]
         self.arrivals, self.census_sweeps = arrays["arrivals"], census_sweeps
         self.recorder, self.moments = recorder, moments_of(recorder)
@@ -137,19 +146,17 @@ cdef class Multicanonical:
     cdef void look(self, int64_t sweep, const double* gain) noexcept nogil:
         cdef int32_t* u = &self.u[0]
         cdef int32_t* at = &self.at[0, 0]
-        cdef int32_t* before = &self.before[0]
         cdef int64_t* visits = &self.visits[0, 0]
         cdef uint64_t k, bins = self.visits.shape[1], groups = self.visits.shape[0]
         cdef int64_t n, lowest = self.tallies[LOWEST], far = min(self.far, self.tallies[HIGHEST])
         cdef int32_t due
         for k in range(PACK):
             n = at[k]
-            if u[n] == UNMET:
-                self.meet(n, u[before[k]] - DROP, sweep)
+            if u[n] < -PIT // 2:
+                self.meet(n, sweep)
                 lowest, far = self.tallies[LOWEST], min(self.far, self.tallies[HIGHEST])
             if n == lowest or n >= far:
                 self.touch(k, 1 if n >= far else -1)
-            before[k] = n
             visits[k * groups // PACK * bins + n] += 1
             if gain:
                 self.owed[n] += gain[n]
@@ -157,11 +164,9 @@ cdef class Multicanonical:
                 u[n] += due
                 self.owed[n] -= due
 
-    cdef void meet(self, int64_t n, int32_t u, int64_t sweep) noexcept nogil:
-        self.u[n] = u if self.most[n] == UNMET else min(u, self.most[n])
-        if self.most[n] != UNMET:
-            return
-        self.most[n], self.tallies[FOUND_AT] = u, sweep
+    cdef void meet(self, int64_t n, int64_t sweep) noexcept nogil:
+        self.u[n] += PIT
+        self.tallies[FOUND_AT] = sweep
         if n < self.tallies[LOWEST] or self.tallies[HIGHEST] < min(n, self.far):
             memset(&self.last_end[0], 0, PACK)
             memset(&self.arrivals[0], 0, PACK * 8)

@@ -24,8 +24,13 @@ cdef extern from "pack.h" nogil:
     int32_t exponential(uint32_t) noexcept
 
 
+cdef extern from "clusters.h" nogil:
+    int64_t flip_clusters(int8_t*, int, int, uint32_t, int64_t, int64_t, Stream*, int32_t*) noexcept
+
+
 cdef enum:
     STRETCH = 1024  # about so many sites are tried between two changes of window
+    CLUSTER_SWEEPS = 16  # between two cluster updates of a walker
 
 WALKERS = PACK
 
@@ -41,7 +46,8 @@ cdef class Kernel:
     cdef int size, q
     cdef int8_t[:, :, ::1] spins
     cdef uint64_t[::1] stream
-    cdef int64_t[::1] cell, window, last_end, crossings, visits, last_touch, passages
+    cdef int64_t[::1] cell, window, last_end, crossings, visits, last_touch, passages, flips
+    cdef int32_t[::1] room
     cdef int64_t far
     cdef double[::1] height
     cdef int64_t[:, :, ::1] counts
@@ -63,6 +69,8 @@ cdef class Kernel:
         self.last_touch, self.passages, self.far = arrays["last_touch"], arrays["passages"], far
         self.visits, self.moves = arrays["visits"], moves
         self.size, self.q = self.spins.shape[0], q
+        self.flips = arrays["flips"]
+        self.room = memoryview(bytearray(12 * self.size * self.size)).cast("i")
         self.recorder, self.moments = recorder, moments_of(recorder)
         self.moment_sweeps = 1 if recorder is None else recorder.sweeps
 
@@ -85,12 +93,14 @@ cdef class Kernel:
 
     def walk(
         self, int64_t begin, int64_t end, int64_t census_sweeps, const int64_t[::1] knots,
-        const int64_t[:, ::1] acceptance, const double[::1] slope, const double[::1] gain
+        const int64_t[:, ::1] acceptance, const double[::1] slope, const double[::1] gain,
+        const uint32_t[::1] binding
     ):
         """Sweeps `begin` to `end`. Window j holds the cells from knots[j] to before knots[j + 2].
 
         There a state weighs exp(-height[j] - slope[j] (cell - knots[j + 1])), and each sweep that a
-        walker ends there adds gain[j] to the height.
+        walker ends there adds gain[j] to the height. Where `binding` is not 0, walkers also take
+        cluster updates with that chance of a bond; `flips` counts those that are accepted.
         """
         cdef Windows w
         cdef int64_t sweep, j
@@ -109,12 +119,29 @@ cdef class Kernel:
                         self.cell[k] = knots[self.window[k]] + w.at[k]
                         self.change_window(k, &knots[0], &slope[0])
                 for k in range(PACK):
+                    j = self.window[k]
+                    if binding[j] and (sweep - k) % CLUSTER_SWEEPS == 0:
+                        self.flips[0] += self.flipped(k, binding[j], knots[j], knots[j + 2] - 1)
+                for k in range(PACK):
                     self.visits[self.window[k]] += 1
                     self.height[self.window[k]] += gain[self.window[k]]
                 if (sweep + 1) % census_sweeps == 0:
                     self.census()
                 if self.moments.sums and (sweep + 1) % self.moment_sweeps == 0:
                     self.record_moments()
+
+    def flip(self, int k, uint32_t binding, int64_t low, int64_t high):
+        """A cluster update of one walker, which is accepted if its cell stays in a range."""
+        return self.flipped(k, binding, low, high)
+
+    cdef bint flipped(self, int k, uint32_t binding, int64_t low, int64_t high) noexcept nogil:
+        cdef int64_t stride = 2 if self.q == 2 else 1, unlike = flip_clusters(
+            &self.spins[0, 0, k], self.size, self.q, binding, stride * low, stride * high,
+            <Stream*>&self.stream[0], &self.room[0],
+        )
+        if unlike >= 0:
+            self.cell[k] = unlike // stride
+        return unlike >= 0
 
     cdef void try_rows(self, int64_t sweep, int part, int parts, Windows* w) noexcept nogil:
         self.loops.try_rows(

@@ -55,8 +55,7 @@ def test_the_estimate_is_right_within_its_errors_without_a_reference(monkeypatch
     assert np.abs(result.log_g - truth.log_g).max() > 1e-6
     assert result.converged
     assert np.array_equal(result.energy, truth.energy)
-    groups = 32 if model.uniform else 8
-    limit = stats.t.isf(1e-3 / truth.bins.size, groups - 1)
+    limit = stats.t.isf(1e-3 / truth.bins.size, 31)
     assert np.abs((result.log_g - truth.log_g) / result.log_g_error).max() < limit
     assert result.log_g_error.max() < 0.05
 
@@ -214,10 +213,17 @@ def test_scoring_works_against_an_estimated_reference(tmp_path):
     assert found.reference.origin == truth.origin
 
 
-def test_a_converged_estimate_has_no_bias_beyond_its_errors():
-    model = Model("potts", 3, field=1)
-    assert not dos(model, sweeps=200_000, jobs=1).converged  # its ground state is 0.2 too low
-    results = [dos(model, sweeps=2_600_000, seed=seed, jobs=1) for seed in range(6)]
-    assert all(result.converged for result in results)
-    errors = [result.log_g[0] / result.log_g_error[0] for result in results]  # one ground state
-    assert abs(np.mean(errors)) < 0.6 + 3 / len(errors) ** 0.5
+@pytest.mark.parametrize(
+    "model",
+    [Model("potts", 3, field=1), Model("ising", 6, disorder_seed=1), Model("ising", 3, field=0.01)],
+    ids=str,
+)
+def test_an_estimate_that_has_only_just_converged_is_within_its_errors(model):
+    truth, scores = reference(model), []
+    for seed in range(20):
+        results = (dos(model, sweeps=round(10_000 * 1.5**k), seed=seed, jobs=1) for k in range(30))
+        result = next(result for result in results if result.converged)
+        assert np.array_equal(result.energy, truth.energy)
+        scores.append((result.log_g - truth.log_g) / result.log_g_error)
+    assert np.sqrt(np.mean(np.mean(scores, axis=0) ** 2)) < 0.3 + 2 / len(scores) ** 0.5
+    assert np.mean(np.abs(scores) < 1.96) > 0.95 - 3 * math.sqrt(0.95 * 0.05 / 60)

@@ -3,17 +3,21 @@
 import hashlib
 
 import enumeration
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
+from twin import Draws
 from walk_tools import make_sampler, started
 
 from wlbench.analysis.measures import normalised
 from wlbench.model.models import Model
 from wlbench.references import reference
+from wlbench.runner.best import spend
 from wlbench.samplers import _streams, streams
 from wlbench.samplers.ladder.ladders import MAX_SPAN, Ladder, acceptance
 from wlbench.samplers.ladder.pack import WALKERS, Pack, retune
+from wlbench.samplers.ladder.teams import PackTeam
 from wlbench.samplers.methods import Method
 from wlbench.samplers.records import Estimate, State
 from wlbench.samplers.transition_matrix import Fit
@@ -320,3 +324,40 @@ def test_settings_hold_the_parts_only_where_they_are_used():
     method = Method("wl", windows=[[-60, 128], [-128, -20]], estimator="transition")
     assert Method(**method.settings()) == method
     assert str(method) == "wl eta0=1 windows=-128:-20/-60:128 estimator=transition"
+
+
+@pytest.mark.parametrize(("size", "q"), [(3, 2), (12, 2), (13, 3), (16, 4)])
+def test_a_cluster_update_is_the_plain_one(size, q):
+    model, chance, sites = Model("potts", size, q=q), 2_600_000_000, size * size
+    pack, seed = walked_pack(model, 300), np.random.SeedSequence(5)
+    pack.arrays["stream"][:], draws, moved = streams.new_stream(seed), Draws(seed, 0, 0), 0
+    for walker in range(WALKERS):
+        x, cell = pack.arrays["spins"][..., walker].ravel().copy(), pack.arrays["cell"][walker]
+        words = [w for _ in range(0, sites, 64) for w in draws.words(1, 128)]
+        values = [w * q >> 32 for _ in range(0, sites, 128) for w in draws.words(0, 128)]
+        graph = nx.empty_graph(sites)
+        for number, (i, j, _) in enumerate(enumeration.bonds(model)):
+            if x[i] == x[j] and words[2 * i + number // sites] < chance:
+                graph.add_edge(i, j)
+        new = x.copy()
+        for cluster in nx.connected_components(graph):
+            new[list(cluster)] = values[min(cluster)]
+        to = model.hamiltonian.bin_of(new) // pack.ladder.stride
+        low, high = to + [0, 1, -9][walker % 3], to + [0, 9, -1][walker % 3]
+        inside = low <= to <= high
+        assert pack._kernel.flip(walker, chance, low, high) == inside
+        assert pack.arrays["spins"][..., walker].ravel().tolist() == (new if inside else x).tolist()
+        assert pack.arrays["cell"][walker] == (to if inside else cell)
+        moved += to != cell
+    assert moved > 0
+
+
+@pytest.mark.parametrize("model", [Model("ising", 12), Model("potts", 5, q=3)], ids=str)
+def test_cluster_updates_in_every_warm_window_leave_the_estimate_right(model, monkeypatch):
+    monkeypatch.setattr("wlbench.samplers.ladder.ladders._CLUSTER_SIZE", 3)
+    monkeypatch.setattr("wlbench.samplers.ladder.ladders._CRITICAL", 0.99)
+    team = PackTeam(model, SEED, 1)
+    result = spend(model, team, np.inf, 2 * 10**6)
+    assert team._packs[0].arrays["flips"].sum() > 10_000
+    scores = (result.log_g - reference(model).log_g) / result.log_g_error
+    assert np.abs(scores).max() < stats.norm.isf(1e-3 / scores.size)

@@ -60,16 +60,18 @@ def infinite_lattice(models: Sequence[Model], found: Sequence[Transition]) -> In
     if not np.isfinite(errors).all():
         return _no_fit("some sizes have no error bars")
 
-    # A continuous transition can have two peaks too, but its barrier levels off.
-    growth = np.log(values["barrier"][-1] / values["barrier"][-2])
+    # A continuous transition can have two peaks too, but its barrier levels off. On the smallest
+    # lattices the barrier is grainy, and a specific heat that grows nearly as sites² tells more.
+    barrier, heat = (np.diff(np.log(values[name][-2:]))[0] for name in ("barrier", "peak_heat"))
     rise = np.diff(values["barrier"][-2:])[0] / np.hypot(*values["barrier_error"][-2:])
-    first_order = bool(rise > 2 and growth > 0.5 * np.log(lengths[-1] / lengths[-2]))
+    first_order = bool(rise > 2 and barrier > 0.5 * np.log(lengths[-1] / lengths[-2]))
+    first_order |= bool(np.isfinite(barrier) and heat > 1.7 * np.log(sites[-1] / sites[-2]))
     ising = model._core._ferromagnet and model.q == 2
     power: float | None = None
     if first_order and model.boundary == "periodic":
-        power, why = dimensions, "1/sites, as the barrier grows: the transition is of first order"
+        power, why = dimensions, "1/sites, since the transition looks to be of first order"
     elif first_order:
-        power, why = 1, "1/L, as the barrier grows and the lattice has a surface"
+        power, why = 1, "1/L, since it looks to be of first order and the lattice has a surface"
     elif ising:
         power = 1 / _ISING_NU[dimensions]
         why = f"L^(-1/ν), with Ising's ν = {_ISING_NU[dimensions]:g}"
@@ -87,8 +89,8 @@ def infinite_lattice(models: Sequence[Model], found: Sequence[Transition]) -> In
     latent, two_peaks = _Line(np.nan, np.nan, 0, 0, 0), np.isfinite(values["latent_heat"])
     if first_order:
         grain = float(model.hamiltonian.spacing) / 2
-        heat, spread = values["latent_heat"], np.hypot(values["latent_heat_error"], grain)
-        x, y, spread = (part[two_peaks] for part in (lengths, heat / sites, spread / sites))
+        gap, spread = values["latent_heat"], np.hypot(values["latent_heat_error"], grain)
+        x, y, spread = (part[two_peaks] for part in (lengths, gap / sites, spread / sites))
         latent = _extrapolated(x, y, spread, 1, 1)
     freedom = line.used - 2 - (not first_order and not ising)
     fit = f"χ² = {line.chi_squared:.1f} for {freedom} degrees of freedom"

@@ -67,6 +67,7 @@ def draw_transition(results: Sequence[DosResult], limit: InfiniteLattice | None)
         fit[0].errorbar(0, limit.temperature, 1.96 * limit.temperature_error, fmt="s", label=label)
         fit[0].set(xlabel=f"L^-{limit.power:.3g}", ylabel="peak temperature")
         fit[0].legend()
+        fit[0].locator_params(axis="x", nbins=4)
     return figure
 
 

@@ -7,7 +7,7 @@ from wlbench.support.packing import Arrays
 
 WALKERS: int
 MAX_COLUMNS: int
-UNKNOWN: int
+DEPTH: int
 WALL: int
 TALLIES: tuple[str, ...]
 
@@ -15,6 +15,7 @@ class Graph:
     def __init__(
         self, instruction_set: str, kind: int, q: int, narrow: bool, limbs: int, tables: Arrays
     ) -> None: ...
+    def sweep(self, arrays: Arrays, slopes: NDArray[np.float32]) -> None: ...
 
 class Multicanonical:
     def __init__(

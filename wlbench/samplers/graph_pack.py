@@ -63,10 +63,16 @@ def site_order(model: Model) -> Ints:
 
 
 def starting_spins(model: Model, start: str | None, seed: np.random.SeedSequence) -> Spins:
-    """A row for each walker."""
-    if start == "ground":
-        return np.zeros((WALKERS, model.sites), np.uint8)
-    return streams.random_spins(seed, model.q, (WALKERS, model.sites))
+    """A row for each walker. By default, every other one has all spins alike."""
+    spins = streams.random_spins(seed, model.q, (WALKERS, model.sites))
+    if start != "random":
+        spins[:: 1 if start == "ground" else 2] = 0
+    return spins
+
+
+def typical_change(model: Model) -> float:
+    """The rms change of bin that a move makes in a random state, roughly."""
+    return 2 * math.sqrt(2 * model.hamiltonian._moments()[1] / model.sites)
 
 
 def held(model: Model, spins: Spins) -> Arrays:

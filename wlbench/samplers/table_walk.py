@@ -4,8 +4,8 @@ import numpy as np
 
 from wlbench.model.models import Model
 from wlbench.samplers import _graph_pack, graph_pack, streams
-from wlbench.samplers._graph_pack import TALLIES, UNKNOWN, WALL
-from wlbench.samplers.graph_pack import WALKERS
+from wlbench.samplers._graph_pack import DEPTH, TALLIES, WALL
+from wlbench.samplers.graph_pack import UNIT, WALKERS
 from wlbench.samplers.magnetization import Recorder
 from wlbench.support.arrays import Floats, Ints
 from wlbench.support.packing import Arrays
@@ -17,8 +17,9 @@ _NO_STEPS = np.zeros(0, np.int64)
 class TableWalk:
     """All of its state is in `arrays` and `sweeps`, which counts the sweeps of one walker.
 
-    It walks the bins up to `last`. A census counts the moves that change the bin by any of `steps`,
-    either way. pyx/_graph_pack.pyx says what the arrays mean.
+    It walks the bins up to `last`, so its owner must first bring the walkers there. A census counts
+    the moves that change the bin by any of `steps`, either way. pyx/_graph_pack.pyx says what the
+    arrays mean.
     """
 
     def __init__(
@@ -35,24 +36,17 @@ class TableWalk:
         h, self.model, self.sweeps = model.hamiltonian, model, 0
         self._bins = bins = h.bins if last is None else last + 1
         spins = graph_pack.starting_spins(model, start, streams.child(seed, 1))
-        for row in spins:
-            if h.bin_of(row) >= bins:  # Negating every other spin turns E into -E.
-                row[:] = np.where(model._lattice.colours, model.q - 1 - row, row)  # type: ignore[arg-type]
         self.arrays = own = graph_pack.held(model, spins)
-        at = own["at"][0]
         own |= {
             "stream": streams.new_stream(streams.child(seed, 0)),
-            "u": np.where(np.arange(h.bins) < bins, UNKNOWN, WALL).astype(np.int32),
-            "most": np.full(bins, UNKNOWN, np.int32),
+            "u": np.where(np.arange(h.bins) < bins, -DEPTH, WALL).astype(np.int32),
             "owed": np.zeros(bins),
-            "before": at.copy(),
             "last_end": np.zeros(WALKERS, np.int8),
             "arrivals": np.zeros(WALKERS, np.int64),
-            "tallies": np.array([0, at.min(), at.max(), 0], np.int64),
+            "tallies": np.array([0, bins, -1, 0], np.int64),
             "visits": np.zeros((groups, bins), np.int64),
             "counts": np.zeros((groups, bins if steps.size else 1, 2 * steps.size + 1), np.int64),
         }
-        own["u"][at] = own["most"][at] = 0
         changes = np.append(-steps[::-1], steps).astype(np.int8)
         far = h.bins if last is None else (h.bins - 1) // 2
         census_sweeps = (1 + (model.sites > 100)) * (model.q // 2)
@@ -65,7 +59,20 @@ class TableWalk:
 
     def levels(self) -> Ints:
         """The bins at which a walker has been seen."""
-        return np.flatnonzero(self.arrays["most"] != UNKNOWN)
+        return np.flatnonzero(self.arrays["u"][: self._bins] > -DEPTH // 2)
+
+    def log_weights(self) -> Floats:
+        """-ln of a state's weight in each bin."""
+        u = self.arrays["u"][: self._bins]
+        return UNIT * np.where(u < -DEPTH // 2, u + DEPTH, u)
+
+    def set_weights(self, log_weights: Floats, levels: Ints) -> None:
+        """From here on it knows just these levels."""
+        u = np.rint((log_weights - log_weights.max()) / UNIT).clip(min=-DEPTH // 4) - DEPTH
+        u[levels] += DEPTH
+        self.arrays["u"][: self._bins] = u
+        if levels.size:
+            self.arrays["tallies"][1:3] = levels[0], levels[-1]
 
     def walk(self, sweeps: int, gain: Floats | None = None) -> None:
         """It stops after a sweep that finds a level."""
@@ -78,8 +85,8 @@ class TableWalk:
     def load(self, saved: Arrays, sweeps: int) -> None:
         """Raises `KeyError` or `ValueError` if it does not fit."""
         given, own = saved | graph_pack.held(self.model, saved["spins"]), self.arrays
-        at, u = given["at"][0], given["u"].reshape(self._bins)
-        if at.max() >= self._bins or (at != given["before"]).any() or (u[at] == UNKNOWN).any():
+        u = given["u"].reshape(self._bins)
+        if given["at"][0].max() >= self._bins and u.max() > -DEPTH // 2:
             raise ValueError("the spins do not fit the levels")
         for name in own.keys() - {"u"}:
             own[name][:] = given[name].reshape(own[name].shape)

@@ -33,14 +33,17 @@ class Dos(WithoutSchedule):
         from wlbench.samplers.ladder.lanes import PackLanes
 
         if (core := walked(setting)._core)._plain_square:
-            return PackLanes(core, setting.method)
+            return PackLanes(core, setting.method, clusters=setting.version >= 4)
         if setting.version >= 4:
             return FlatLanes(setting.model, setting.method.start)
         plain = replace(setting.method, name="wl")
         return WangLandau().lanes(replace(setting, method=plain), count)
 
     def changes(self, model: Model, method: Method) -> dict[int, str]:
-        return super().changes(model, method) | ({} if model._core._plain_square else {4: ""})
+        from wlbench.samplers.ladder.ladders import needs_clusters
+
+        same = model._core._plain_square and not needs_clusters(model)
+        return super().changes(model, method) | ({} if same else {4: ""})
 
     def memory_bytes(self, model: Model, method: Method) -> int:
         return 200 * model.sites + 600 * model.hamiltonian.bins

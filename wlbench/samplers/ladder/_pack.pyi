@@ -33,4 +33,6 @@ class Kernel:
         acceptance: NDArray[np.int64],
         slope: NDArray[np.float64],
         gain: NDArray[np.float64],
+        binding: NDArray[np.uint32],
     ) -> None: ...
+    def flip(self, k: int, binding: int, low: int, high: int) -> bool: ...

@@ -1,8 +1,8 @@
 """`dos` on any graph: a pack of multicanonical walkers, in stages that double in length.
 
-Weights come from the stages so far, and stand still. Only after an uneven stage do they also grow
-where walkers linger, as in WL. ln g comes from the transition matrix where a model's moves make
-few different changes, and otherwise from the histogram.
+A scan gives the first weights. Then they come from the stages so far, and stand still. Only after
+an uneven stage do they also grow where walkers linger, as in WL. ln g comes from the transition
+matrix where a model's moves make few different changes, and otherwise from the histogram.
 """
 
 import functools
@@ -16,18 +16,19 @@ import numpy as np
 from wlbench.model.lattices import GRAPH
 from wlbench.model.models import Model
 from wlbench.samplers import graph_pack
-from wlbench.samplers._graph_pack import MAX_COLUMNS, UNKNOWN
-from wlbench.samplers.graph_pack import UNIT, WALKERS
+from wlbench.samplers._graph_pack import MAX_COLUMNS
+from wlbench.samplers.graph_pack import WALKERS
+from wlbench.samplers.ladder import scan
 from wlbench.samplers.magnetization import Recorder
 from wlbench.samplers.table_walk import TableWalk
 from wlbench.samplers.transition_matrix import Fit
 from wlbench.support.arrays import Floats, Ints
 
-_FIRST_SWEEPS = 64
 _EVEN, _NEGLECTED = 0.2, 0.1  # Levels that lack the one of their share may add up to the other.
 _FADING = 0.25  # what a stage leaves of those before it, until they have enough crossings
-_SLOWING = 2.0, 1.4  # of the gain, after an even and after an uneven stage
+_LOST = 0.4  # If they add up to this, the gain rises. Otherwise it falls.
 _END_SHARE = 3.0  # In a glass, the ends of the range get so much more time than all the rest.
+_AROUND = 9  # levels
 _MAX_ENTRIES = 2**23  # of a pack's table of counts
 
 
@@ -39,7 +40,10 @@ class Range:
         self.top = h.bins - 1
         self.last = min(self.top, self.top // 2 + h._reach()) if self.mirrored else None
         self.bins = h.bins if self.last is None else self.last + 1
-        self.steps = census_steps(model)
+        self.steps, self.slopes = (
+            census_steps(model),
+            scan.slopes(model, both_signs=not self.mirrored),
+        )
         self.rugged = model._coupling is None or model.site_fields is not None
         self.rugged |= model.lattice == GRAPH and model._coupling != 1
 
@@ -67,7 +71,7 @@ class Range:
 
 
 class FlatPack(TableWalk):
-    """Its `older` tables hold the stages before this one, whose histogram gave `guess`."""
+    """Its `older` tables hold the stages before this one, which gave `guess` for ln g."""
 
     def __init__(
         self, span: Range, start: str | None, seed: np.random.SeedSequence, groups: int = 0
@@ -83,16 +87,23 @@ class FlatPack(TableWalk):
             "older_visits": np.zeros(self.arrays["visits"].shape),
             "older_counts": np.zeros(self.arrays["counts"].shape),
             "older_crossings": np.zeros(1, np.int64),
+            "scanned": np.zeros((scan.SWEEPS, WALKERS), np.int32),
             "guess": np.zeros(span.bins),
             "share": np.zeros(span.bins),
             "rate": np.ones(1),  # the mean gain of an uneven stage, in units of u
             "gain": np.ones(span.bins),
         }
-        importlib.import_module("scipy.sparse.csgraph")  # now, or it would count as walking time
+        for name in "sparse.csgraph", "optimize":  # now, or they would count as walking time
+            importlib.import_module(f"scipy.{name}")
 
     @property
     def stage_end(self) -> int:
-        return _FIRST_SWEEPS << (self.sweeps // _FIRST_SWEEPS).bit_length()
+        return scan.SWEEPS << (self.sweeps // scan.SWEEPS).bit_length()
+
+    @property
+    def scanning(self) -> bool:
+        """Until the first `retune`."""
+        return not self.arrays["share"].any()
 
     @property
     def frozen(self) -> bool:
@@ -100,7 +111,18 @@ class FlatPack(TableWalk):
 
     def advance(self, sweeps: int) -> None:
         """No further than `stage_end`."""
-        self.walk(sweeps, None if self.frozen else self.arrays["gain"])
+        own, model = self.arrays, self.model
+        if not self.scanning:
+            return self.walk(sweeps, None if self.frozen else own["gain"])
+        graph_pack.compiled(model).sweep(own, self.span.slopes[self.sweeps])
+        own["scanned"][self.sweeps] = own["at"][0]
+        self.sweeps += 1
+        if self.sweeps == scan.SWEEPS and (above := own["at"][0] >= self.span.bins).any():
+            spins = graph_pack.plain(own["spins"])  # Negating every other spin turns E into -E.
+            spins = np.where(above[:, None] & model._lattice.colours, model.q - 1 - spins, spins)
+            for name, array in graph_pack.held(model, spins.astype(np.uint8)).items():
+                own[name][:] = array
+        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,68 +130,81 @@ class Pooled:
     """What packs that walk together have found. Arrays have an entry for each level."""
 
     levels: Ints
+    log_g: Floats
     visits: Floats  # in this stage
-    by_histogram: Floats
     counts: Floats
     fit: Fit | None
 
-    @property
-    def log_g(self) -> Floats:
-        return self.by_histogram if self.fit is None else self.fit.log_g
-
 
 def pooled(packs: Sequence[FlatPack]) -> Pooled:
-    owns, span = [pack.arrays for pack in packs], packs[0].span
+    first, span = packs[0].arrays, packs[0].span
     levels = functools.reduce(np.union1d, (pack.levels() for pack in packs))
+    if not levels.size:  # still in the scan
+        levels = np.unique(
+            np.minimum(first["at"][0], span.top - first["at"][0])
+            if span.mirrored
+            else first["at"][0]
+        ).astype(np.int64)
 
     def total(name: str) -> Floats:
-        return np.asarray(sum(own[name].sum(axis=0) for own in owns), np.float64)
+        return np.asarray(sum(pack.arrays[name].sum(axis=0) for pack in packs), np.float64)
 
-    # Packs differ in their u only where they found a level, or while they gain.
-    us = np.array(
-        [np.where(o["u"][levels] == UNKNOWN, o["most"][levels], o["u"][levels]) for o in owns]
-    )
-    visits = np.array([own["visits"].sum(axis=0)[levels] for own in owns])
-    trust = (us != UNKNOWN) * (visits + 1e-9)
-    recent, guess = visits.sum(axis=0) * 1.0, owns[0]["guess"][levels]
-    log_g = UNIT * np.average(us, 0, trust) + np.log(np.maximum(recent, 0.5))
-    older = total("older_visits")[levels] * packs[0].frozen
-    if (both := recent * older / np.maximum(recent + older, 1e-9)).any():
-        log_g += np.average(guess - log_g, weights=both)
-        log_g += (guess - log_g) * older / np.maximum(recent + older, 1e-9)
-    elif older.any():
-        log_g = np.where(older > 0, guess, log_g + np.mean((guess - log_g)[older > 0]))
+    visits, guess = total("visits")[levels], first["guess"][levels]
     counts = total("counts") + total("older_counts")
-    fit = Fit(counts, levels, log_g, span.steps) if span.steps.size else None
-    return Pooled(levels, recent, log_g, counts, fit)
+    if span.steps.size:
+        # A level that was missed, although those around it were not, is rarer than was thought.
+        had = first["share"][levels] + 1e-300
+        around = np.convolve(visits / had, np.ones(_AROUND) / _AROUND)[_AROUND // 2 :][: had.size]
+        guess = guess + np.log((visits + 1) / (around * had + 1)).clip(max=0)
+        fit = Fit(counts, levels, guess, span.steps)
+        return Pooled(levels, fit.log_g, visits, counts, fit)
+
+    log_g = np.mean([pack.log_weights()[levels] for pack in packs], axis=0)
+    log_g += np.log(np.maximum(visits, 0.5))
+    older = total("older_visits")[levels] * packs[0].frozen
+    if older.any():
+        share = older / np.maximum(visits + older, 1e-9)
+        log_g += np.average(guess - log_g, weights=share * (visits + 1e-9))
+        log_g += share * (guess - log_g)
+    return Pooled(levels, log_g, visits, counts, None)
 
 
 def retune(packs: Sequence[FlatPack]) -> None:
     """End a stage of packs that walk together, and give all the same weights."""
-    found, span, frozen = pooled(packs), packs[0].span, packs[0].frozen
-    levels, owns, first = found.levels, [pack.arrays for pack in packs], packs[0].arrays
-    had, share = first["share"][levels], span.shares(levels.size)
+    span, first, frozen = packs[0].span, packs[0].arrays, packs[0].frozen
+    bins = np.arange(span.bins)
+    if packs[0].scanning:
+        seen = np.hstack([pack.arrays["scanned"] for pack in packs])
+        guess = scan.first_guess(np.tile(span.slopes, len(packs)), seen, span.bins)
+        for pack in packs:
+            pack.arrays["guess"][:], pack.arrays["share"][:] = guess, 1 / span.bins
+            pack.arrays["scanned"][:] = 0
+            pack.set_weights(guess, bins[:0])
+        return
+
+    found = pooled(packs)
+    levels, share = found.levels, span.shares(found.levels.size)
+    had = first["share"][levels] / first["share"][levels].sum()
     lacking = found.visits < _EVEN * had * found.visits.sum()
-    even = bool(max(had[lacking].sum(), np.mean(had == 0)) < _NEGLECTED)
-    rate = first["rate"][0] / _SLOWING[not even]
-    gain = rate * (not even) / levels.size / np.interp(np.arange(span.bins), levels, share)
-    u = np.rint((found.log_g - np.log(share)) / UNIT)
-    u -= u.max()
-    # A level that was missed holds the next walker that tries it, in case its u is far too high.
-    met = found.visits > 0
-    if span.steps.size:
-        met = np.any([own["counts"][:, levels, span.steps.size] for own in owns], axis=(0, 1))
-    keep = sum(own["older_crossings"][0] for own in owns) >= WALKERS // 2 * len(packs)
-    kept = 1 if keep else _FADING
-    for pack, own in zip(packs, owns, strict=True):
+    new = max(pack.tally("found_at") for pack in packs) > packs[0].sweeps // 2 and not frozen
+    even = bool(had[lacking].sum() < _NEGLECTED) and not new
+    rate = first["rate"][0] * (0.5 if even else 0.7 if had[lacking].sum() < _LOST else 1.4)
+    # Between the levels and beyond them, the guess keeps its shape.
+    guess = first["guess"] + np.interp(bins, levels, found.log_g - first["guess"][levels])
+    share = np.interp(bins, levels, share)
+    crossings = sum(pack.arrays["older_crossings"][0] for pack in packs)
+    kept = 1 if crossings >= WALKERS // 2 * len(packs) else _FADING
+    for pack in packs:
+        own = pack.arrays
         own["older_visits"][:] = frozen * (kept * own["older_visits"] + own["visits"])
         own["older_counts"][:] = kept * own["older_counts"] + own["counts"]
-        own["older_crossings"][0] = keep * own["older_crossings"][0] + frozen * own["tallies"][0]
+        own["older_crossings"][0] = (
+            int(kept) * own["older_crossings"][0] + frozen * own["tallies"][0]
+        )
         own["visits"][:] = own["counts"][:] = own["tallies"][0] = 0
-        own["tallies"][1:3] = levels[0], levels[-1]
-        own["u"][levels] = np.where(met | np.isin(levels, own["at"][0]), u, UNKNOWN)
-        own["most"][levels], own["guess"][levels] = u, found.by_histogram
-        own["share"][levels], own["rate"][0], own["gain"][:] = share, rate, gain
+        own["guess"][:], own["share"][:], own["rate"][0] = guess, share, rate
+        own["gain"][:] = rate * (not even) / levels.size / share
+        pack.set_weights(guess - np.log(share), levels)
         if pack.recorder:
             pack.recorder.end_stage(kept)
 

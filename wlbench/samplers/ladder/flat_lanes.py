@@ -29,15 +29,15 @@ class _Run(FlatPack):
 
     def step(self, most: int) -> None:
         news, end, before = self.arrays["news"], self.stage_end, self.tally("found_at")
-        self.advance(min(most if self.sweeps else 1, end - self.sweeps))
-        if self.tally("found_at") != before or self.sweeps == 1:
+        self.advance(min(most, end - self.sweeps))
+        if self.tally("found_at") != before:
             known = self.model.level_bins
             if known is None or (
                 not news[0] and self.span.unfolded(self.levels())[0].size == known.size
             ):
                 news[0], self.arrays["arrivals"][:] = self.sweeps, 0
         if self.sweeps == end:
-            if 2 * news[0] <= end and self.arrays["visits"][0, self.levels()].all():
+            if 0 < 2 * news[0] <= end and self.arrays["visits"][0, self.levels()].all():
                 news[1] = end
             retune([self])
 

@@ -43,7 +43,7 @@ class FlatTeam:
         visits = self._by_group("visits")[:, found.levels]
         if found.fit is None:
             deviations = visits / np.maximum(visits.sum(axis=0), 1e-9)
-            deviations -= visits.sum(axis=1, keepdims=True) / visits.sum()
+            deviations -= visits.sum(axis=1, keepdims=True) / max(1, visits.sum())
         else:
             deviations = np.array(list(map(found.fit.influence, self._by_group("counts"))))
         if not visits.any(axis=0).all() or not (found.fit is None or found.fit.linked):

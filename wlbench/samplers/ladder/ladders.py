@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wlbench.analysis.thermodynamics import log_sum_exp
 from wlbench.model.models import Model
@@ -18,6 +19,8 @@ _LOW_SHARE = 0.015  # more for each of the lowest windows, where some levels are
 _SAME_SLOPE = 0.04  # per bin: windows this close in 1/T are at one temperature
 _GUIDED_SLOPE = 0.7  # Guided moves mix faster than plain ones at temperatures below 1/this.
 _LEVEL_FLIPS = 0.875  # the chance of a two-state flip that keeps the energy
+_CLUSTER_SIZE = 64
+_CRITICAL = 0.025  # Windows this close to the self-dual temperature take cluster updates.
 _UNIT = 2.0**-12  # Rounding keeps a library's last digits out of the trajectory.
 
 
@@ -33,7 +36,8 @@ class Weights:
 class Ladder:
     """The windows of a uniform model. With `mirror`, g(E) = g(-E) spares it the upper half."""
 
-    def __init__(self, model: Model, mirror: bool) -> None:
+    def __init__(self, model: Model, mirror: bool, clusters: bool = True) -> None:
+        self.clusters = clusters and needs_clusters(model)
         assert model.level_bins is not None
         self.model, self.bins = model, model.level_bins
         self.stride = 2 if model.q == 2 else 1
@@ -61,6 +65,12 @@ class Ladder:
     def window_of(self, cells: Ints) -> Ints:
         return (np.searchsorted(self.knots, cells, "right") - 1).clip(max=self.windows - 1)
 
+    def binding(self, slope: Floats) -> NDArray[np.uint32]:
+        """For each window, the chance out of 2^32 of a cluster's bond, or 0 for no clusters."""
+        beta = slope / self.stride
+        near = np.abs(beta / math.log(1 + math.sqrt(self.model.q)) - 1) < _CRITICAL
+        return np.asarray(np.rint(-np.expm1(-beta * (near & self.clusters)) * 2**32), np.uint32)
+
     def first_guess(self) -> Floats:
         """ln g if the bonds were independent."""
         bonds, unlike = 2 * self.model.sites, np.arange(2 * self.model.sites)
@@ -86,6 +96,11 @@ class Ladder:
         share[:3] += _LOW_SHARE
         log_share = _rounded(np.log(share / share.sum()))
         return Weights(chord, _rounded(np.array(log_z)) - log_share, np.exp(log_share))
+
+
+def needs_clusters(model: Model) -> bool:
+    """Whether a continuous transition slows single flips by more than cluster updates cost."""
+    return model.q <= 4 and model.size >= _CLUSTER_SIZE
 
 
 def acceptance(slope: Floats, q: int) -> Ints:

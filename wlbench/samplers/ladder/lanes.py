@@ -18,6 +18,7 @@ from wlbench.support.packing import DamagedError
 
 # For a checkpoint of release 0.1.0, whose passages were not counted.
 _UNCOUNTED = {"last_touch": np.zeros(WALKERS, np.int64), "passages": np.array([-(2**62)])}
+_UNCOUNTED["flips"] = np.zeros(2, np.int64)
 
 
 @dataclass
@@ -34,9 +35,9 @@ class PackLanes(Lanes):
     There is no learning rate, so η is 0. Its checkpoint has the scalars of a WL run.
     """
 
-    def __init__(self, model: Model, method: Method) -> None:
+    def __init__(self, model: Model, method: Method, *, clusters: bool) -> None:
         self.instruction_set = streams.instruction_set()
-        self._ladder, self._start = Ladder(model, mirror=True), method.start
+        self._ladder, self._start = Ladder(model, True, clusters), method.start
         self._runs: dict[int, _Run] = {}
 
     def first_state(self, seed: np.random.SeedSequence) -> State:

@@ -23,6 +23,7 @@ from wlbench.support.packing import Arrays
 WALKERS = _pack.WALKERS
 _SCAN_SWEEPS = 16  # for each window
 _EVEN = 0.2  # A stage is even if each window had this much of its share.
+_FLIPS_PER_CROSSING = 50
 _GAIN = 20.0  # what an uneven stage lets the next one add to the mean height
 
 
@@ -60,6 +61,7 @@ class Pack:
             "passages": np.zeros(1, np.int64),
             **{name: np.zeros(table, np.int64) for name in ("recent", "older")},
             "crossings": np.zeros(2, np.int64),  # while `recent` was counted, and `older`
+            "flips": np.zeros(2, np.int64),  # accepted cluster updates, likewise
             "guess": ladder.first_guess(),
             "visits": np.zeros(ladder.windows, np.int64),
             **{name: np.zeros(ladder.windows) for name in ("slope", "height", "share", "gain")},
@@ -82,6 +84,15 @@ class Pack:
         """The sweep at which `retune` is next due."""
         return self.scan_sweeps << (self.sweeps // self.scan_sweeps).bit_length()
 
+    @property
+    def mixing(self) -> Ints:
+        """Crossings of the ladder, or their worth in cluster updates: `recent`'s and `older`'s.
+
+        Those count only on a mirrored ladder, where the transition is the one slow place.
+        """
+        worth = self.ladder.mirrored * self.arrays["flips"] // _FLIPS_PER_CROSSING
+        return np.asarray(self.arrays["crossings"] + worth)
+
     def advance(self, sweeps: int) -> None:
         """Walk on, no further than `stage_end`."""
         own, end = self.arrays, self.sweeps + sweeps
@@ -94,6 +105,7 @@ class Pack:
                 acceptance(own["slope"], self.ladder.model.q),
                 own["slope"],
                 own["gain"],
+                self.ladder.binding(own["slope"]),
             )
             self._kernel.walk(self.sweeps, end, self._census_sweeps, *ladder)
         self.sweeps = end
@@ -143,10 +155,11 @@ def retune(packs: Sequence[Pack]) -> None:
     The weights then stand still, which makes the counts unbiased. Only after an uneven stage do
     they also grow where walkers linger, as in WL, which frees walkers from a poor estimate.
     """
-    keep = int(sum(pack.arrays["crossings"][1] for pack in packs) >= WALKERS // 2 * len(packs))
+    keep = int(sum(pack.mixing[1] for pack in packs) >= WALKERS // 2 * len(packs))
     for own in (pack.arrays for pack in packs):
         own["older"][:], own["recent"][:] = keep * own["older"] + own["recent"], 0
-        own["crossings"][:] = 0, keep * own["crossings"][1] + own["crossings"][0]
+        for name in "crossings", "flips":
+            own[name][:] = 0, keep * own[name][1] + own[name][0]
     first, guess = packs[0], fit_of(packs).log_g
     weights = first.ladder.weights(guess)
     visits = sum(pack.arrays["visits"] for pack in packs)

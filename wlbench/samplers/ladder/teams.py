@@ -55,7 +55,7 @@ class PackTeam:
         ladder, fit = self._packs[0].ladder, fit_of(self._packs)
         log_g = normalised(ladder.unfolded(fit.log_g), ladder.model.log_states)
         deviations = np.array([ladder.unfolded(fit.influence(c)) for c in counts_of(self._packs)])
-        crossings = sum(int(pack.arrays["crossings"].sum()) for pack in self._packs)
+        crossings = sum(int(pack.mixing.sum()) for pack in self._packs)
         warning = None
         if not fit.linked:
             warning = "some levels were not sampled, so their ln g is a guess"
