@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := pyproject.toml setup.py $(wildcard pyx/*)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint checked floors bench bench-harness asv-quick asv-run asv-continuous asv-publish
+.PHONY: demo test test-slow lint checked floors bench bench-harness asv-quick asv-run asv-continuous asv-publish
 
 demo: .venv/installed
 	$(BIN)/wlbench run quick
@@ -11,6 +11,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -q -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -26,7 +29,8 @@ checked: .venv/installed-dev
 	export PYTHONPATH=$(CHECKED)/lib ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) && \
 	$(BIN)/python -P -c "from wlbench.samplers.wang_landau import _walk; assert _walk.__file__.startswith('$(CHECKED)')" && \
-	$(BIN)/pytest -q -n 2 --capture=sys tests/samplers --ignore tests/samplers/test_convergence.py
+	$(BIN)/pytest -q -n 2 --capture=sys tests/samplers tests/references/test_counters.py \
+		--ignore tests/samplers/test_convergence.py
 
 # The oldest dependencies that are allowed. FLOOR_TESTS=. runs all tests on them.
 FLOORS := $(CURDIR)/build/floors

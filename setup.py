@@ -14,6 +14,8 @@ CHECKED = os.environ.get("WLBENCH_CHECKED") == "1"
 KERNELS = [
     "samplers.wang_landau._walk",  # the slowest to build, so the first
     "samplers._graph_pack",
+    "references._frontier",
+    "references._pfaffian",
     "samplers._streams",
     "samplers.ladder._pack",
     "samplers.wang_landau._census",

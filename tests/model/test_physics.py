@@ -21,6 +21,7 @@ from wlbench.analysis.thermodynamics import (
 from wlbench.model.models import Model
 from wlbench.readers.models import read_model
 from wlbench.references import beale, patterns
+from wlbench.references.work import Work
 from wlbench.support import checks, files
 from wlbench.support.errors import InputError
 
@@ -56,7 +57,7 @@ class TestModel:
     def test_known_levels_are_those_with_states(self, size, qs):
         for q in qs:
             model = Model("potts", size, q=q)
-            counts = (beale if q == 2 else patterns).count(model, lambda done, total: None)
+            counts = (beale if q == 2 else patterns).count(model, Work())
             assert model.level_bins.tolist() == [k for k, count in enumerate(counts) if count]
 
     def test_the_papers_sizes(self):

@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import math
+import re
 import subprocess
 import sys
+import threading
 from collections import Counter
 
 import enumeration as brute_force
@@ -15,17 +17,15 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+import wlbench
 from wlbench import references
 from wlbench.analysis.thermodynamics import TEMPERATURES
 from wlbench.cli import reference as command
 from wlbench.model.models import Model
-from wlbench.references import beale, cache, enumeration, patterns, transfer
+from wlbench.references import beale, cache, exact, kaufman
+from wlbench.references.counters import cheapest
 from wlbench.references.verify import verify
 from wlbench.support.errors import InputError, WlbenchError
-
-
-def count_with(counter, model):
-    return counter.count(model, lambda done, total: None)
 
 
 def by_bin(model):
@@ -46,38 +46,7 @@ def test_small_models_match_brute_force(kind):
     assert found.exact and found.origin.startswith("exact: ") and found.model == model
 
 
-@pytest.mark.parametrize("kind", brute_force.SMALL_MODELS)
-def test_every_counter_matches_brute_force_wherever_it_applies(kind):
-    model = Model(**brute_force.SMALL_MODELS[kind])
-    hamiltonian = model.hamiltonian
-    counters = [c for c in (beale, patterns, transfer, enumeration) if c.seconds(model) < math.inf]
-    assert len(counters) >= 1 + kind.startswith("ising")
-    for counter in counters:
-        counts = enumerate(count_with(counter, model))
-        found = {hamiltonian.lowest + hamiltonian.spacing * k: g for k, g in counts if g}
-        assert found == brute_force.levels(model), counter.__name__
-
-
-@pytest.mark.parametrize(
-    ("model", "one", "other"),
-    [
-        (Model("ising", 5), beale, enumeration),
-        (Model("ising", 6), beale, patterns),
-        (Model("ising", 7), beale, transfer),
-        (Model("ising", 5, field=0.3, disorder_seed=1), transfer, enumeration),
-        (Model("ising", 6, disorder_seed=2), transfer, patterns),
-        (Model("potts", 3, q=10, disorder_seed=3), transfer, patterns),
-        (Model("potts", 4, q=5, disorder_seed=4), transfer, patterns),
-        (Model("potts", 4, q=5), transfer, patterns),
-        (Model("potts", 5, q=3), transfer, patterns),
-    ],
-    ids=lambda value: getattr(value, "__name__", str(value)).rpartition("references.")[2],
-)
-def test_counters_agree_beyond_the_reach_of_brute_force(model, one, other):
-    assert count_with(one, model) == count_with(other, model)
-
-
-def test_a_gauge_transformed_ferromagnet_keeps_its_counts_with_all_64_bits_in_use():
+def test_a_gauge_transformed_ferromagnet_keeps_its_counts_under_another_method():
     signs = np.random.default_rng(5).choice([-1, 1], (8, 8))
     couplings = [signs * np.roll(signs, -1, axis) for axis in (1, 0)]
     disguised, plain = Model("ising", 8, couplings=couplings), Model("ising", 8)
@@ -180,30 +149,6 @@ def test_potts_sum_rules_and_lowest_levels(size, q):
 
 
 @pytest.mark.parametrize(
-    ("model", "cause"),
-    [
-        (Model("ising", 129), "up to L = 128"),
-        (Model("potts", 1024, q=2), "up to L = 128"),
-        (Model("potts", 6), "q = 10, .* up to L = 5"),
-        (Model("potts", 80, q=64), "up to L = 5"),
-        (Model("potts", 8, q=3), "up to L = 7"),
-        (Model("ising", 9, disorder_seed=1), "small lattices"),
-        (Model("ising", 300, field=1), "small lattices"),
-        (Model("ising", 6, field=0.00002), "few levels"),
-        (Model("potts", 4, field=1), "small lattices"),
-    ],
-    ids=str,
-)
-def test_a_model_that_costs_too_much_has_no_reference(model, cause):
-    assert references.find_reference(model) is None
-    assert references.exact_counts(model) is None
-    with pytest.raises(InputError, match=cause) as raised:
-        references.reference(model)
-    assert str(raised.value) == references.why_no_reference(model)
-    assert str(model) in str(raised.value)
-
-
-@pytest.mark.parametrize(
     ("changes", "check"),
     [
         ({20: 1}, "their sum"),
@@ -242,13 +187,14 @@ def load(model):
         Model("potts", 3),
         Model("ising", 4, field=1),
         Model("ising", 3, field=0.001),
+        Model("ising", 10, disorder_seed=1),
     ],
     ids=str,
 )
 def test_a_model_is_counted_once_with_progress(folder, tmp_path, model):
     result, calls = load(model)
-    total = calls[0][2]
-    assert [call[1:] for call in calls] == [(done, total) for done in range(total + 1)]
+    shares = [done / total for _, done, total in calls]
+    assert shares == sorted(shares) and shares[0] < shares[-1] == 1
     assert str(model) in calls[0][0]
     assert load(model) == (result, [])
     assert folder.is_relative_to(tmp_path)
@@ -256,7 +202,7 @@ def test_a_model_is_counted_once_with_progress(folder, tmp_path, model):
 
 
 def test_wrong_counts_are_never_cached(folder, monkeypatch):
-    monkeypatch.setattr(beale, "count", lambda model, report: [2, 0, 0, 0, 1])
+    monkeypatch.setattr(beale, "count", lambda model, work: [2, 0, 0, 0, 1])
     with pytest.raises(WlbenchError, match="discarded"):
         references.find_reference(Model("ising", 4))
     assert not folder.exists()
@@ -311,11 +257,19 @@ def python(code):
     return subprocess.Popen([sys.executable, "-c", f"{head}\n{code}"], stdout=subprocess.PIPE)
 
 
-def test_processes_that_count_at_once_leave_one_good_entry(folder):
-    processes = [python("print(exact_counts(Model('ising', 20)))") for _ in range(3)]
-    printed = [json.loads(process.communicate()[0]) for process in processes]
-    (_, counts), calls = load(Model("ising", 20))
-    assert printed == [counts] * 3 and not calls
+def test_a_process_waits_for_another_that_is_counting_the_same_model(folder):
+    code = "exact_counts(Model('ising', 20), lambda task, *_: print(task, flush=True))"
+    started, heard = [], []
+
+    def start_another(task, done, total):
+        if not started:
+            started.append(python(code))
+            heard.append(started[0].stdout.readline())
+
+    references.exact_counts(Model("ising", 20), start_another)
+    heard += started[0].communicate()[0].splitlines()
+    assert started[0].returncode == 0
+    assert all(b"in another process" in line for line in heard)
     assert len(list(folder.iterdir())) == 2
 
 
@@ -358,11 +312,118 @@ def test_the_command_takes_a_whole_hamiltonian(tmp_path):
 
 
 def test_the_command_prints_counts_beyond_pythons_limit_on_digits(monkeypatch):
-    monkeypatch.setattr(references, "exact_counts", lambda model, progress: [10**5000] * 6)
+    monkeypatch.setattr(exact, "exact_counts", lambda *_: [10**5000] * 6)
     rows = json.loads(run_command("--model", "ising", "--size", "3", "--format", "json"))
     assert rows[0]["count"] == "1" + "0" * 5000
 
 
-def test_the_command_refuses_a_model_without_a_reference():
-    with pytest.raises(InputError, match="Ising L=256 has no reference"):
-        run_command("--model", "ising", "--size", "256")
+def test_the_command_gives_counts_where_the_release_did_and_scoring_does_not_wait_for_them(folder):
+    model = Model("ising", 44)
+    rounded = references.reference(model)
+    assert rounded.exact and [path.suffix for path in folder.iterdir()] == [".rounded"]
+    rows = json.loads(run_command("--model", "ising", "--size", "44", "--format", "json"))
+    assert [(row["log_g"], row["log_g_error"]) for row in rows] == [
+        (math.log(int(row["count"])), 0) for row in rows
+    ]
+    assert (abs(rounded.log_g - [row["log_g"] for row in rows]) < rounded.log_g_error).all()
+
+
+def test_the_command_has_no_counts_where_only_ln_g_is_exact():
+    arguments = "--model", "potts", "--q", "2", "--size", "50x100", "--couplings", "-1"
+    rows = json.loads(run_command(*arguments, "--format", "json"))
+    assert len(rows) == 4999 and {row["count"] for row in rows} == {None}
+    assert all(0 < row["log_g_error"] < 1e-10 for row in rows)
+    assert (rows[0]["energy"], rows[-1]["energy"]) == (0, 10_000)
+
+
+def test_whatever_the_release_counted_is_still_counted_unasked():
+    """The largest of each kind that its formulas allowed."""
+    models = [Model("ising", size) for size in (127, 128)]
+    models += [Model("potts", size, q=q) for size, q in ((5, 64), (6, 4), (7, 3))]
+    models += [Model("potts", 5, q=64, disorder_seed=1), Model("potts", 6, q=3, disorder_seed=1)]
+    for size, q, field in [
+        *((3, 16, 1), (4, 7, 1), (5, 4, 0.25), (6, 3, 0.1), (3, 10, 1e-4)),
+        *((8, 2, 0.04), (7, 2, 0.004), (6, 2, 0.00125), (5, 2, 2e-5)),
+    ]:
+        models.append(Model("potts", size, q=q, field=field, disorder_seed=1))
+    assert [model for model in models if cheapest(model).seconds > exact.MAX_SECONDS] == []
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        Model("ising", 301),
+        Model("potts", 80, q=64),
+        Model("ising", 300, field=1),
+        Model("ising", 1024, disorder_seed=1),
+        Model("ising", 8, lattice="cubic"),
+        Model("ising", graph=[(i, j) for i in range(99) for j in range(i)]),
+    ],
+    ids=str,
+)
+def test_a_model_that_is_out_of_reach_has_no_reference(model):
+    assert references.find_reference(model) is None
+    assert references.exact_counts(model, seconds=math.inf) is None
+    with pytest.raises(InputError, match=r"no exact method .* --register") as raised:
+        references.reference(model)
+    assert str(raised.value) == references.why_no_reference(model)
+    assert str(model) in str(raised.value)
+
+
+def test_the_command_refuses_a_model_that_is_out_of_reach():
+    with pytest.raises(InputError, match="Ising L=301 has no reference"):
+        run_command("--model", "ising", "--size", "301")
+    with pytest.raises(InputError, match="cannot be counted"):
+        run_command("--model", "potts", "--size", "16", "--count")
+
+
+def test_a_costly_model_is_told_its_cost_and_its_command():
+    model = Model("ising", 48, disorder_seed=5)
+    assert references.find_reference(model) is None
+    command = "`wlbench reference --model ising --size 48 --disorder-seed 5`"
+    assert re.search(f"{command} .* about [0-9.]+ CPU minutes", references.why_no_reference(model))
+
+
+def test_a_costly_model_is_counted_only_when_asked_and_is_then_used(folder, monkeypatch):
+    monkeypatch.setattr(exact, "MAX_SECONDS", 0)
+    model = Model("ising", 4, disorder_seed=7)
+    truth = list(brute_force.levels(model).values())
+    with pytest.raises(InputError, match="no reference yet"):
+        wlbench.score(np.log(truth), model)
+    with pytest.warns(UserWarning, match="takes about"):
+        assert references.reference(model).exact
+    assert wlbench.score(np.log(truth), model).rms_error < 1e-12
+
+    other = Model("ising", 4, field=1)
+    rows = json.loads(run_command("--model=ising", "--size=4", "--field=1", "--format=json"))
+    assert [int(row["count"]) for row in rows] == list(brute_force.levels(other).values())
+    assert references.find_reference(other).exact
+
+
+@pytest.mark.parametrize(
+    "model", [Model("ising", 48, disorder_seed=1), Model("ising", 14, field=1)], ids=str
+)
+def test_an_interruption_ends_the_threads_and_caches_nothing(folder, model):
+    def interrupt(task, done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        references.exact_counts(model, interrupt, jobs=2, seconds=math.inf)
+    assert threading.active_count() == before and not folder.exists()
+
+
+@pytest.mark.parametrize(
+    ("where", "check"), [(np.s_[:], "total"), (np.s_[950:955], "total"), (np.s_[1], "lowest")]
+)
+def test_wrong_rounded_values_are_never_cached(folder, monkeypatch, where, check):
+    def spoilt(model, work, right=kaufman.log_g):
+        log_g, bound = right(model, work)
+        log_g[where] += 1e-8
+        return log_g, bound
+
+    monkeypatch.setattr(kaufman, "log_g", spoilt)
+    with pytest.raises(WlbenchError, match=check):
+        references.find_reference(Model("ising", 44))
+    assert not folder.exists()

@@ -180,7 +180,7 @@ def test_a_window_that_turns_out_to_hold_one_level_fails_with_the_cause(tmp_path
     keys = {"model": "ising", "field": 1, "method": "wl", "replicates": 1}
     with pytest.raises(InputError, match="fewer than two levels"):  # these are quick to count
         study(**keys, window=[-48, -40])
-    assert run_study(study(**keys, size=10, window=[-300, -292]), tmp_path / "a.db").failed == 1
+    assert run_study(study(**keys, size=20, window=[-1200, -1192]), tmp_path / "a.db").failed == 1
     assert "fewer than two levels" in sql(tmp_path / "a.db", "SELECT error FROM runs")[0][0]
 
 

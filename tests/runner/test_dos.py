@@ -10,7 +10,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from wlbench import references, score
-from wlbench.analysis.thermodynamics import energy_distribution, thermodynamics
+from wlbench.analysis.thermodynamics import thermodynamics
 from wlbench.cli.dos import dos as command
 from wlbench.model.models import Model
 from wlbench.references import estimated, reference
@@ -49,7 +49,7 @@ def call(line, *more):
 def test_the_estimate_is_right_within_its_errors_without_a_reference(monkeypatch, model, sweeps):
     truth = reference(model)
     with monkeypatch.context() as patch:  # Every reference comes through one of these.
-        for name in "exact._counter", "cache.read", "estimated.read", "record.Reference.__init__":
+        for name in "exact.cheapest", "cache.read", "estimated.read", "record.Reference.__init__":
             patch.setattr(f"wlbench.references.{name}", None)
         result = dos(model, sweeps=sweeps, jobs=1)
     assert np.abs(result.log_g - truth.log_g).max() > 1e-6
@@ -185,23 +185,6 @@ def test_a_damaged_reference_is_reported(folder, damage):
     estimated.path_of(model, folder).write_bytes(damaged)
     with pytest.raises(WlbenchError, match="delete or replace it"):
         reference(model)
-
-
-@pytest.mark.parametrize("size", [16, 32, 80])
-def test_the_shipped_references_pass_the_exact_checks(size):
-    found, sites, q = reference(Model("potts", size)), size**2, 10
-    assert np.array_equal(found.bins, found.model.level_bins)
-    assert found.command.startswith(f"wlbench dos --model potts --size {size} --q 10 --sweeps")
-    flips = sites * q * (q - 1)
-    lowest = np.abs(found.log_g[:4] - np.log([q, flips, 2 * flips, 2 * flips * (q - 2)]))
-    assert (lowest < np.minimum(0.1, 3 * found.log_g_error[:4])).all()
-    assert np.logaddexp.reduce(found.log_g) == pytest.approx(sites * math.log(q), abs=1e-7)
-
-    # An error e in ln g moves the mean of f by at most Σ p e |f - mean f|.
-    p, like = energy_distribution(found.energy, found.log_g, 1e100), -found.energy
-    mean = 2 * sites / q
-    for f, exact in (like, mean), ((like - mean) ** 2, mean * (q - 1) / q):
-        assert abs(p @ f - exact) < 3 * p @ (found.log_g_error * np.abs(f - exact))
 
 
 def test_scoring_works_against_an_estimated_reference(tmp_path):

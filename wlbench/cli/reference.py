@@ -1,27 +1,50 @@
 """The command that prints a model's reference."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
 
 from wlbench.cli import options
 from wlbench.cli.output import print_rows, progress_bars, say
+from wlbench.support.errors import InputError
+
+if TYPE_CHECKING:
+    from wlbench.references import Reference
 
 
 @options.with_flags("model", options.MODEL_FLAGS)
 def reference(
     model: options.ModelName,
     form: options.Format = options.Form.table,
+    count: Annotated[
+        bool,
+        Option("--count", help="Count the states, even if that is slow and there is a reference."),
+    ] = False,
+    jobs: Annotated[
+        str | None, Option(metavar="N", help="The most threads (default: all usable cores).")
+    ] = None,
     **flags: Any,
 ) -> None:
     """Print a model's true or best known ln g: a row for each level, with any exact count.
 
+    If the model has none yet, this counts its states, which may take up to a day of CPU time.
+
     Example: wlbench reference --model ising --size 16 --format csv
     """
-    import wlbench.references as references
+    from wlbench.references import exact, lookup
+    from wlbench.support.machine import job_count
 
-    chosen = options.chosen_model(model, flags)
+    chosen, threads = options.chosen_model(model, flags), job_count(jobs)
+    cost, asked = exact.counting_seconds(chosen), count or lookup.lacks_reference(chosen)
+    if count and math.isinf(cost):
+        raise InputError(f"the states of {chosen} cannot be counted within a day: drop --count")
+    if asked and exact.MAX_SECONDS < cost < math.inf:
+        say(f"Counting the states of {chosen} takes about {lookup.cpu_time(cost)}.")
     with progress_bars() as progress:
-        found = references.reference(chosen, progress)
-        counts = references.exact_counts(chosen, progress) if found.exact else None
+        counts = exact.exact_counts(chosen, progress, threads, cost if asked else 0)
+        counted = exact.counted_reference(chosen, progress, threads, math.inf) if counts else None
+        found = counted or lookup.reference(chosen, progress, jobs=threads)
     columns: dict[str, list[Any]] = {
         "energy": found.energy.tolist(),
         "log_g": found.log_g.tolist(),
@@ -30,8 +53,20 @@ def reference(
     }
     say(f"{chosen}: {found.bins.size:,} levels ({found.origin})")
     if not found.exact:
-        say(f"It took {found.cpu_seconds:,.0f} CPU seconds: {found.command}")
+        _describe_estimate(found)
+    if counts is None and math.isfinite(cost):
+        say(f"--count gives the exact counts, in about {lookup.cpu_time(cost)}.")
     print_rows(list(columns), zip(*columns.values(), strict=True), form)
+
+
+def _describe_estimate(found: "Reference") -> None:
+    from wlbench.references.verify import misfits
+
+    commit = f" at commit {found.commit}" if found.commit else ""
+    say(f"It took {found.cpu_seconds:,.0f} CPU seconds{commit}: {found.command}")
+    checks = misfits(found.model, found.energy, found.log_g, found.log_g_error)
+    listed = ", ".join(f"{what} {misfit:.1f}" for what, misfit in checks.items())
+    say(f"Standard errors from the closed forms: {listed}")
 
 
 def _all_digits(counts: list[int]) -> list[str]:

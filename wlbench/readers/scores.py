@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wlbench import references
 from wlbench.analysis.temperatures import bins_felt, default_temperatures, read_temperatures
 from wlbench.analysis.thermodynamics import TEMPERATURES
 from wlbench.model.models import Model
 from wlbench.readers.array_tables import memory_table
 from wlbench.readers.log_g.hints import Hints
 from wlbench.readers.log_g.reader import interpret, read_estimate
-from wlbench.references import Reference
+from wlbench.references import Reference, find_reference
+from wlbench.references.lookup import NoReferenceError
+from wlbench.references.margins import own_error
 from wlbench.references.measures import Measures, measure
 from wlbench.support.arrays import Floats
 from wlbench.support.errors import InputError
@@ -44,6 +45,11 @@ class Score(Measures):
     def residuals(self) -> Floats:
         """The error in ln g at each level; NaN if the level is missing."""
         return self.log_g - self.reference.log_g
+
+    @property
+    def reference_error(self) -> float:
+        """The rms standard error of the reference over the scored levels; 0 if it is exact."""
+        return own_error(self.reference, ~np.isnan(self.log_g))
 
 
 def score(
@@ -87,7 +93,7 @@ def score(
     # Where the levels are known, a bad file is refused before any wait for the reference.
     levels = model.energies
     if levels is None:
-        levels = references.reference(model, progress).energy
+        levels = _reference(model, progress).energy
     if isinstance(source, str | os.PathLike):
         estimate = read_estimate(Path(source), model, levels, hints)
     elif lines is not None:
@@ -98,10 +104,17 @@ def score(
             arrays = {"energy": source[0], "log_g": source[1]}
         estimate = interpret(memory_table(arrays), model, levels, hints)
 
-    reference = references.reference(model, progress)
+    reference = _reference(model, progress)
     if warning := bins_felt(model, model.resolution, grid):
         warnings.warn(warning, stacklevel=2)
     log_g = estimate.log_g - np.nanmean(estimate.log_g - reference.log_g)
     measures = vars(measure(reference, estimate.log_g, grid))
     about: dict[str, Any] = {"reading": estimate.reading, "reference": reference, "log_g": log_g}
     return Score(**measures, **about, _temperatures=grid)
+
+
+def _reference(model: Model, progress: Progress) -> Reference:
+    """Only `reference` itself starts a costly count."""
+    if (found := find_reference(model, progress)) is None:
+        raise NoReferenceError(model)
+    return found

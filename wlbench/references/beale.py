@@ -14,53 +14,32 @@ cosines whole numbers, and the Chinese remainder theorem joins the results.
 """
 
 import math
-from collections.abc import Callable, Iterator
 from itertools import count as count_from
 from typing import Any
 
 from wlbench.model.models import Model
+from wlbench.references.modular import Polynomial, chinese_remainder, primes
+from wlbench.references.work import Work
 
 ORIGIN = "exact: Beale's method"
-MAX_SIZE = 128
-
-Polynomial = Any  # flint's, which is imported only when there is counting to do
+_MAX_SIZE = 200  # which takes about 2 GB
 
 
 def seconds(model: Model) -> float:
     """Roughly how long `count` takes; infinite for a model that it does not handle."""
-    if not model._plain_square or model.q != 2 or model.size > MAX_SIZE:
+    if not model._plain_square or model.q != 2 or model.size > _MAX_SIZE:
         return math.inf
     return 1e-7 * model.sites**2
 
 
-def count(model: Model, report: Callable[[float, float], None]) -> list[int]:
+def count(model: Model, work: Work) -> list[int]:
     """The number of states in each bin."""
-    from flint import fmpz_poly
-
-    primes = list(_primes(model.size, 2**model.sites))
-    parts = []
-    for done, prime in enumerate(primes):
-        report(done, len(primes))
-        residues = _counts_modulo(model.size, prime).coeffs()
-        parts.append((fmpz_poly([int(residue) for residue in residues]), prime))
+    moduli = list(primes(62, 2**model.sites, 2 * model.size))
+    residues = [_counts_modulo(model.size, prime) for prime in work.each(moduli)]
     counts = [0] * model.hamiltonian.bins
-    for k, states in enumerate(_chinese_remainder(parts)):
+    for k, states in enumerate(chinese_remainder(residues)):
         counts[2 * k] = states
-    report(len(primes), len(primes))
     return counts
-
-
-def _primes(size: int, bound: int) -> Iterator[int]:
-    """Word-sized primes that are 1 modulo 2L, until their product exceeds `bound`."""
-    from flint import fmpz
-
-    step = 2 * size
-    candidate, product = 2**62 // step * step + 1, 1
-    while product <= bound:
-        candidate -= step
-        if fmpz(candidate).is_prime():
-            product *= candidate
-            yield candidate
 
 
 def _doubled_cosines(size: int, prime: int) -> list[int]:
@@ -114,20 +93,3 @@ def _product(factors: list[Polynomial]) -> Polynomial:
         return factors[0]
     middle = len(factors) // 2
     return _product(factors[:middle]) * _product(factors[middle:])
-
-
-def _chinese_remainder(parts: list[tuple[Polynomial, int]]) -> list[int]:
-    """The least non-negative coefficients that agree with each polynomial modulo its prime."""
-    from flint import fmpz
-
-    modulus = fmpz(math.prod(prime for _, prime in parts))
-
-    def join(some: list[tuple[Polynomial, int]]) -> tuple[Polynomial, int]:
-        if len(some) == 1:
-            residues, prime = some[0]
-            return residues * pow(int(modulus) // prime, -1, prime), prime
-        left, left_modulus = join(some[: len(some) // 2])
-        right, right_modulus = join(some[len(some) // 2 :])
-        return left * right_modulus + right * left_modulus, left_modulus * right_modulus
-
-    return [int(value % modulus) for value in join(parts)[0].coeffs()]

@@ -6,10 +6,13 @@ A file is the SHA-256 of the format's version, the entry's name and the data, fo
 import hashlib
 import os
 import secrets
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import platformdirs
+
+from wlbench.support.progress import Progress
 
 VERSION = 1
 """Raise this when the meaning or the layout of any entry changes."""
@@ -53,6 +56,27 @@ def write(name: str, data: bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def turn(name: str, waiting: str, progress: Progress) -> Iterator[None]:
+    """Let one process at a time into the block. If the folder allows no lock, all may enter."""
+    import filelock
+
+    lock, waited = filelock.FileLock(folder().with_name("locks") / name, timeout=0.2), False
+    with suppress(OSError, NotImplementedError):
+        while not lock.is_locked:
+            try:
+                lock.acquire()
+            except filelock.Timeout:
+                waited = True
+                progress(waiting, 0, 1)
+    try:
+        if waited:
+            progress(waiting, 1, 1)
+        yield
+    finally:
+        lock.release()
 
 
 def _digest(name: str, data: bytes) -> bytes:

@@ -1,15 +1,15 @@
 """Exact counts by visiting every state. Unlike a transfer matrix, it does not mind many bins."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from wlbench.model.models import Model
+from wlbench.references.work import Work
 from wlbench.support.arrays import Ints
 
 ORIGIN = "exact: enumeration"
-_MAX_STATES = 10**9
+_MAX_STATES = 10**15
 _AT_ONCE = 2**17
 
 
@@ -20,7 +20,7 @@ def seconds(model: Model) -> float:
     return 6e-9 * math.exp(model.log_states)
 
 
-def count(model: Model, report: Callable[[float, float], None]) -> list[int]:
+def count(model: Model, work: Work) -> list[int]:
     """The number of states in each bin. The last sites take all their values at once."""
     h, q = model.hamiltonian, model.q
     outer = max(0, model.sites - int(math.log(_AT_ONCE, q)))
@@ -31,15 +31,11 @@ def count(model: Model, report: Callable[[float, float], None]) -> list[int]:
         inner += weight * h._pair[spins[i - outer], spins[j - outer]]
 
     counts, near = np.zeros(h.bins, np.int64), low < outer
-    for done, fixed in enumerate(np.ndindex((q,) * outer)):
-        report(done, q**outer)
-        felt = own.copy()
-        np.add.at(
-            felt, high[near], h._weights[near, None] * h._pair[np.array(fixed, int)[low[near]]]
-        )
-        costs: Ints = felt[np.arange(outer), np.array(fixed, int)].sum(keepdims=True)
+    for state in work.each(range(q**outer)):
+        felt, fixed = own.copy(), state // q ** np.arange(outer) % q
+        np.add.at(felt, high[near], h._weights[near, None] * h._pair[fixed[low[near]]])
+        costs: Ints = felt[np.arange(outer), fixed].sum(keepdims=True)
         for row in felt[outer:][::-1]:
             costs = (row[:, None] + costs).ravel()
         np.add.at(counts, (costs + inner) >> h._shift, 1)
-    report(1, 1)
     return list(counts.tolist())

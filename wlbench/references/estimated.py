@@ -17,6 +17,7 @@ from wlbench.model.models import Model
 from wlbench.references.record import Reference
 from wlbench.support.arrays import Floats, Ints
 from wlbench.support.errors import WlbenchError
+from wlbench.support.provenance import git_commit
 
 FORMAT = 1
 SHIPPED = Path(__file__).with_name("shipped")
@@ -60,6 +61,7 @@ def read(model: Model, folder: Path) -> Reference | None:
             exact=False,
             cpu_seconds=about["cpu_seconds"],
             command=about["command"],
+            commit=about.get("commit"),
         )
     except (
         *(OSError, EOFError, KeyError, TypeError, ValueError),
@@ -79,11 +81,13 @@ def write(
     log_g_error: Floats,
     cpu_seconds: float,
     command: str,
+    commit: str | None = None,
 ) -> Path:
     """Store a reference. Other processes see all of it or none."""
     path = path_of(model, folder)
     draft = path.with_name(f"{path.name}.{secrets.token_hex(8)}.tmp")
     about = {"format": FORMAT, "model": model.key, "cpu_seconds": cpu_seconds, "command": command}
+    about["commit"] = commit or git_commit()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with draft.open("wb") as file:

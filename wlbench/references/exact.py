@@ -1,105 +1,129 @@
-"""Exact references: choosing a way to count a model's states, and keeping what it finds."""
+"""Exact references: when they are computed, and keeping them."""
 
 import math
+from collections.abc import Callable
 from functools import partial
-from types import ModuleType
 
 import numpy as np
 
 from wlbench.model.models import Model
-from wlbench.references import beale, cache, enumeration, patterns, transfer
+from wlbench.references import cache, kaufman
+from wlbench.references.counters import Counter, cheapest
 from wlbench.references.record import Reference
-from wlbench.references.verify import verify
+from wlbench.references.verify import verify_log_g
+from wlbench.references.work import Work
 from wlbench.support.arrays import Ints
+from wlbench.support.machine import job_count
 from wlbench.support.progress import Progress, silent
 
 MAX_SECONDS = 30.0
-"""The most that a count may be estimated to take. The estimates are formulas, not timings, so a
-model has a reference on every machine or on none."""
-
-# Each has ORIGIN, seconds(model), which is infinite for a model that it cannot count, and
-# count(model, report), which gives the number of states in every bin.
-_COUNTERS = (beale, patterns, transfer, enumeration)
+"""The most that a count may be estimated to take if nobody has asked for it. The estimates are
+formulas, not timings, so they decide alike on every machine."""
+MAX_ASKED_SECONDS = 86_400.0
+_ROUNDED_FROM_SECONDS = 0.3  # Where counting takes longer, ln g alone is enough for a reference.
 
 _LEVEL = np.dtype([("bin", "<i8"), ("log_g", "<f8")])
 
 
-def exact_reference(model: Model, progress: Progress = silent) -> Reference | None:
-    """The model's exact reference, or None if counting its states would cost too much."""
-    counter = _counter(model)
-    if counter is None:
+def exact_reference(
+    model: Model, progress: Progress = silent, jobs: int | None = None, seconds: float = 0
+) -> Reference | None:
+    """The model's exact reference, or None if it is not in the cache and would cost too much.
+
+    `seconds` raises the limit of that cost.
+    """
+    if not (kaufman.fits(model._core) and cheapest(model).seconds > _ROUNDED_FROM_SECONDS):
+        return counted_reference(model, progress, jobs, seconds)
+    work = Work(f"Computing ln g of {model}", progress)
+    data = _kept(model, "rounded", work, partial(_round, model._core, work))
+    assert model.level_bins is not None
+    log_g, bound = np.frombuffer(data, "<f8").astype(np.float64).reshape(2, -1)
+    energy = model.hamiltonian.energy_of(model.level_bins)
+    return Reference(model, energy, log_g, bound, model.level_bins, kaufman.ORIGIN, exact=True)
+
+
+def counted_reference(
+    model: Model, progress: Progress = silent, jobs: int | None = None, seconds: float = 0
+) -> Reference | None:
+    """The same, but always from the counts."""
+    data = _counted(model, "levels", progress, jobs, seconds)
+    if data is None:
         return None
-    data = cache.read(_entry(model._core, "levels")) or _count(model._core, counter, progress)[0]
     levels = np.frombuffer(data, _LEVEL)
-    bins = levels["bin"].astype(np.int64)
-    return Reference(
-        model=model,
-        energy=model.hamiltonian.energy_of(bins),
-        log_g=levels["log_g"].astype(np.float64),
-        log_g_error=np.zeros(bins.size),
-        bins=bins,
-        origin=counter.ORIGIN,
-        exact=True,
-    )
+    bins, log_g = levels["bin"].astype(np.int64), levels["log_g"].astype(np.float64)
+    energy, origin = model.hamiltonian.energy_of(bins), cheapest(model).origin
+    return Reference(model, energy, log_g, np.zeros(bins.size), bins, origin, exact=True)
 
 
-def exact_counts(model: Model, progress: Progress = silent) -> list[int] | None:
-    """The number of states at each level, or None if counting them would cost too much."""
-    counter = _counter(model)
-    if counter is None:
+def exact_counts(
+    model: Model, progress: Progress = silent, jobs: int | None = None, seconds: float = 0
+) -> list[int] | None:
+    """The number of states at each level, on the same terms."""
+    data = _counted(model, "counts", progress, jobs, seconds)
+    if data is None:
         return None
-    data = cache.read(_entry(model._core, "counts")) or _count(model._core, counter, progress)[1]
     width = _count_bytes(model)
     return [int.from_bytes(data[at : at + width], "little") for at in range(0, len(data), width)]
 
 
 def quick_levels(model: Model) -> Ints | None:
     """The bins of the levels, if they are known in advance or take about a second to count."""
-    counter = None if model._levels_known else _counter(model)
-    if counter is None or counter.seconds(model._core) > 2:
+    if model._levels_known or cheapest(model).seconds > 2:
         return model.level_bins
     found = exact_reference(model)
     return None if found is None else found.bins
 
 
 def has_exact(model: Model) -> bool:
-    return _counter(model) is not None
+    """Whether `exact_reference` gives one unasked."""
+    return kaufman.fits(model._core) or counting_seconds(model, "levels") <= MAX_SECONDS
 
 
-def why_not_exact(model: Model) -> str:
-    """The limit that a model without an exact reference is beyond, as a clause."""
-    if not (model := model._core)._plain_square:
-        return (
-            "with couplings or a field, states are counted exactly only on small lattices "
-            "(always for Ising up to L = 5 and for Potts at L = 3 with q up to 10; further, but "
-            "never beyond L = 8, only if q is small and there are few levels)"
-        )
-    if model.q == 2:
-        return f"exact counts are computed only up to L = {beale.MAX_SIZE}"
-    smaller = (Model("potts", size, q=model.q) for size in range(patterns.MAX_SIZE, 2, -1))
-    largest = next(other.size for other in smaller if _counter(other))
-    return f"at q = {model.q}, states are counted exactly only up to L = {largest}"
+def counting_seconds(model: Model, part: str = "counts") -> float:
+    """What the counts would cost now: 0 if they are in the cache, infinite if out of reach."""
+    seconds = cheapest(model).seconds
+    if seconds > MAX_ASKED_SECONDS:
+        return math.inf
+    return 0 if cache.read(_entry(model, part)) else seconds
 
 
-def _counter(model: Model) -> ModuleType | None:
-    model = model._core
-    if math.isfinite(beale.seconds(model)):
-        return beale  # even where another is as quick, so that all sizes have one origin
-    cheapest = min(_COUNTERS, key=lambda counter: counter.seconds(model))
-    return cheapest if cheapest.seconds(model) <= MAX_SECONDS else None
+def _counted(
+    model: Model, part: str, progress: Progress, jobs: int | None, seconds: float
+) -> bytes | None:
+    counter = cheapest(model)
+    if counter.seconds > MAX_ASKED_SECONDS:
+        return None
+    if counter.seconds > max(seconds, MAX_SECONDS):
+        return cache.read(_entry(model, part))
+    work = Work(f"Counting the states of {model}", progress, job_count(jobs))
+    return _kept(model, part, work, partial(_count, model, counter, work))
 
 
-def _count(model: Model, counter: ModuleType, progress: Progress) -> tuple[bytes, bytes]:
-    """Count, verify and cache. The levels and their counts, as the cache holds them."""
-    by_bin: list[int] = counter.count(model, partial(progress, f"Counting the states of {model}"))
-    found = {index: count for index, count in enumerate(by_bin) if count}
-    verify(model, found)
+def _kept(model: Model, part: str, work: Work, compute: Callable[[], dict[str, bytes]]) -> bytes:
+    """An entry of the cache. Of the processes that lack it, one computes it and the others wait."""
+    if data := cache.read(_entry(model, part)):
+        return data
+    with cache.turn(_entry(model, "exact"), f"{work.task}, in another process", work.progress):
+        if data := cache.read(_entry(model, part)):
+            return data
+        parts = compute()
+        for name, data in parts.items():
+            cache.write(_entry(model, name), data)
+        return parts[part]
+
+
+def _count(model: Model, counter: Counter, work: Work) -> dict[str, bytes]:
+    found = {index: count for index, count in enumerate(counter.count(work)) if count}
     levels = np.array([(index, math.log(count)) for index, count in found.items()], _LEVEL)
     width = _count_bytes(model)
     counts = b"".join(count.to_bytes(width, "little") for count in found.values())
-    cache.write(_entry(model, "counts"), counts)
-    cache.write(_entry(model, "levels"), levels.tobytes())
-    return levels.tobytes(), counts
+    return {"counts": counts, "levels": levels.tobytes()}
+
+
+def _round(model: Model, work: Work) -> dict[str, bytes]:
+    log_g, bound = kaufman.log_g(model, work)
+    verify_log_g(model, log_g, bound)
+    return {"rounded": np.array([log_g, bound], "<f8").tobytes()}
 
 
 def _count_bytes(model: Model) -> int:
@@ -108,5 +132,5 @@ def _count_bytes(model: Model) -> int:
 
 def _entry(model: Model, part: str) -> str:
     # Uniform Ising and Potts with q = 2 have the same bins, so they share an entry.
-    variant = "" if model._plain_square else f"-{model.key}"
+    variant = "" if model._core._plain_square else f"-{model._core.key}"
     return f"q{model.q}-L{model.size}{variant}.{part}"

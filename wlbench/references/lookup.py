@@ -1,35 +1,83 @@
 """Finding the best reference that a model has."""
 
+import math
+import warnings
 from dataclasses import replace
 
+from wlbench.model.flags import model_flags
 from wlbench.model.models import Model
 from wlbench.references import estimated
-from wlbench.references.exact import exact_reference, why_not_exact
+from wlbench.references.exact import counting_seconds, exact_reference, has_exact
 from wlbench.references.record import Reference
 from wlbench.support.errors import InputError
 from wlbench.support.progress import Progress, silent
 
 
-def find_reference(model: Model, progress: Progress = silent) -> Reference | None:
+class NoReferenceError(InputError):
+    def __init__(self, model: Model) -> None:
+        super().__init__(why_no_reference(model))
+        self.model = model
+
+    def __reduce__(self) -> tuple[type, tuple[Model]]:
+        return type(self), (self.model,)
+
+
+def find_reference(
+    model: Model, progress: Progress = silent, jobs: int | None = None
+) -> Reference | None:
     """The model's exact reference, or else a registered one, or else a shipped one, or None.
 
-    An exact one is computed now if it is not in the cache.
+    An exact one is computed now if that is cheap. A costly one is used only if it is in the cache.
     """
-    found = exact_reference(model, progress)
+    return exact_reference(model, progress, jobs) or find_estimate(model)
+
+
+def find_estimate(model: Model, origin: str | None = None) -> Reference | None:
+    """A registered or else a shipped estimate; if an origin is given, only that one."""
     for folder in estimated.registered_folder(), estimated.SHIPPED:
-        found = found or estimated.read(model, folder) or estimated.read(model._core, folder)
-    return found and replace(found, model=model, energy=model.hamiltonian.energy_of(found.bins))
+        for alike in model, model._core:
+            if (found := estimated.read(alike, folder)) and origin in (None, found.origin):
+                return replace(found, model=model, energy=model.hamiltonian.energy_of(found.bins))
+    return None
+
+
+def lacks_reference(model: Model) -> bool:
+    """Whether `find_reference` gives None. This computes nothing."""
+    return not has_exact(model) and find_estimate(model) is None
 
 
 def why_no_reference(model: Model) -> str:
-    """A sentence for the user about a model for which `find_reference` gives None."""
-    cure = "`wlbench dos --register` can make an estimated one."
-    return f"{model} has no reference: {why_not_exact(model)}. {cure}"
+    """Sentences for the user about a model for which `find_reference` gives None."""
+    estimate = "`--make-reference SECONDS` or `wlbench dos --register` makes an estimate"
+    if math.isinf(seconds := counting_seconds(model)):
+        return (
+            f"{model} has no reference: no exact method can count its states within a day of CPU "
+            f"time and a few GB of memory. {estimate}."
+        )
+    return (
+        f"{model} has no reference yet: `wlbench reference {model_flags(model)}` counts its states "
+        f"in about {cpu_time(seconds)}, or {estimate}."
+    )
 
 
-def reference(model: Model, progress: Progress = silent) -> Reference:
-    """The model's reference. Raises `InputError` if it has none."""
-    found = find_reference(model, progress)
+def cpu_time(seconds: float) -> str:
+    unit, length = ("hours", 3600) if seconds > 7200 else ("minutes", 60)
+    unit, length = ("seconds", 1) if seconds < 120 else (unit, length)
+    return f"{float(f'{seconds / length:.2g}'):g} CPU {unit}"
+
+
+def reference(model: Model, progress: Progress = silent, *, jobs: int | None = None) -> Reference:
+    """The model's true or best known ln g. Raises `InputError` if it can have none.
+
+    If it has none but its states can be counted within a day of CPU time, that is done now, after a
+    warning with the cost. `jobs` is the most threads for it, by default one for each usable core.
+    """
+    found = find_reference(model, progress, jobs)
+    if found is None and math.isfinite(seconds := counting_seconds(model)):
+        warnings.warn(
+            f"counting the states of {model} takes about {cpu_time(seconds)}", stacklevel=2
+        )
+        found = exact_reference(model, progress, jobs, seconds)
     if found is None:
-        raise InputError(why_no_reference(model))
+        raise NoReferenceError(model)
     return found

@@ -14,11 +14,12 @@ from collections.abc import Callable, Iterable
 from functools import cache, partial
 
 from wlbench.model.models import Model
-from wlbench.references.rows import bond_costs, fits_rows
+from wlbench.references.orbits import pattern_count
+from wlbench.references.work import Work
 
 ORIGIN = "exact: transfer matrix"
-MAX_SIZE = 8
-_MAX_TABLE_BYTES = 2**27
+_MAX_SIZE = 8
+_MAX_TABLE_BYTES = 2**29
 
 Pattern = tuple[int, ...]
 Move = tuple[int, int, Pattern]
@@ -28,25 +29,24 @@ Move = tuple[int, int, Pattern]
 def seconds(model: Model) -> float:
     """Roughly how long `count` takes; infinite for a model that it does not handle."""
     size, q = model.size, model.q
-    if not fits_rows(model) or model.field or size > MAX_SIZE:
+    plain = not (model.field or model.resolution or model.name == "blume-capel")
+    if not (plain and model._lattice.is_torus and size <= _MAX_SIZE):
         return math.inf
     front_bytes = model.hamiltonian.bins * _digit_bits(model) / 8
-    if _pattern_count(size, q, named=min(size, q)) * front_bytes > _MAX_TABLE_BYTES:
+    if pattern_count(size, q, named=min(size, q)) * front_bytes > _MAX_TABLE_BYTES:
         return math.inf
-    fronts = _pattern_count(2 * size, q) / (size if model._plain_square else 1)
+    fronts = pattern_count(2 * size, q) / (size if model._plain_square else 1)
     moves = fronts * size * (size - 1.5) * min(q, size + 1)
     return moves * (8e-7 + 7e-10 * front_bytes)
 
 
-def count(model: Model, report: Callable[[float, float], None]) -> list[int]:
+def count(model: Model, work: Work) -> list[int]:
     """The number of states in each bin."""
     first_rows = _first_rows(model)
     moves = cache(partial(_moves, model.q))
     total = 0
-    for done, (first, copies) in enumerate(first_rows.items()):
-        report(done, len(first_rows))
+    for first, copies in work.each(list(first_rows.items())):
         total += copies * math.perm(model.q, max(first) + 1) * _complete(model, first, moves)
-    report(len(first_rows), len(first_rows))
     width = _digit_bits(model) // 8
     digits = total.to_bytes(model.hamiltonian.bins * width, "little")
     return [int.from_bytes(digits[k : k + width], "little") for k in range(0, len(digits), width)]
@@ -58,7 +58,8 @@ def _complete(model: Model, first: Pattern, moves: Callable[[int, Pattern], list
     across, down = model.hamiltonian.bonds.tolist()
 
     def shifts(bond: int) -> list[int]:
-        return [cost * bits for cost in bond_costs(bond)]
+        """Between like spins, and between unlike ones."""
+        return [max(-bond, 0) * bits, max(bond, 0) * bits]
 
     start = sum(shifts(across[0][k])[first[k] != first[(k + 1) % size]] for k in range(size))
     table = {first: 1 << start}
@@ -105,15 +106,6 @@ def _first_rows(model: Model) -> Counter[Pattern]:
         min(_renamed(side[k:] + side[:k]) for side in (row, row[::-1]) for k in turns)
         for row in rows
     )
-
-
-@cache
-def _pattern_count(sites: int, q: int, named: int = 0) -> int:
-    """How many patterns some sites have, beside a first row with `named` values."""
-    if not sites:
-        return 1
-    with_new = _pattern_count(sites - 1, q, named + 1) if named < q else 0
-    return with_new + named * _pattern_count(sites - 1, q, named)
 
 
 def _digit_bits(model: Model) -> int:

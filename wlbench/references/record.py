@@ -16,12 +16,14 @@ class Reference:
         model: the model that it describes.
         energy: the levels' energies.
         log_g: the natural logarithm of the number of states.
-        log_g_error: the standard error of `log_g`, 0 where that is exact.
+        log_g_error: the standard error of an estimate. For an exact reference it bounds the
+            rounding, and is 0 where the states were counted.
         bins: the levels' bins in `model.hamiltonian`.
         origin: where the values come from, in a few words that change if the values do.
-        exact: whether the states were counted rather than estimated.
+        exact: whether it is exact but for rounding, and not an estimate.
         cpu_seconds: what an estimate cost.
         command: the command that made an estimate.
+        commit: the commit of wlbench that ran it, if that is known.
     """
 
     model: Model
@@ -33,8 +35,14 @@ class Reference:
     exact: bool
     cpu_seconds: float | None = None
     command: str | None = None
+    commit: str | None = None
 
     @cached_property
     def heat(self) -> Floats:
         """The specific heat at the paper's temperatures."""
         return thermodynamics(self.energy, self.log_g).specific_heat
+
+
+def is_exact(origin: str | None) -> bool:
+    """All exact origins of a model stand for the same values, whichever method they name."""
+    return origin is not None and origin.startswith("exact: ")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wlbench.model.models import Model
-from wlbench.references import find_reference
 from wlbench.references.exact import has_exact
+from wlbench.references.lookup import find_estimate
 from wlbench.support.arrays import Floats
 from wlbench.support.errors import InputError, WlbenchError
 
@@ -16,7 +16,7 @@ def check_registrable(model: Model) -> None:
 
 def check_more_precise(model: Model, log_g_error: Floats) -> None:
     """A registered reference hides any other."""
-    present = find_reference(model)
+    present = find_estimate(model)
     if present is not None and _rms(present.log_g_error) < _rms(log_g_error):
         raise WlbenchError(
             f"not registered: the present reference of {model} has a smaller rms standard error, "

@@ -6,8 +6,10 @@ import numpy as np
 from sqlalchemy import Connection, Row, select
 
 from wlbench.analysis.temperatures import default_temperatures
+from wlbench.model.flags import file_keys
 from wlbench.model.models import Model
 from wlbench.references import Reference, find_reference, why_no_reference
+from wlbench.references.record import is_exact
 from wlbench.samplers.methods import stored_method
 from wlbench.samplers.records import Estimate
 from wlbench.store import tables as t
@@ -33,6 +35,8 @@ def adopt(
     add_levels(connection, model, reference.bins if reference else NONE, recount=True)
     if reference is None:
         reason = {"why_no_reference": why_no_reference(model)}
+        if file_keys(model) and not model._sources:  # A stored reason may name its seed or files.
+            own = own.filter_by(why_no_reference=None)
         connection.execute(own.filter_by(reference=None), reason)
     else:
         about = {"reference": reference.origin, "why_no_reference": None}
@@ -71,8 +75,14 @@ def _stale(
     heat = None if reference is None else judge.true_heat.astype("<f8").tobytes()
     values = {"temperatures": grid.astype("<f8").tobytes(), "true_heat": heat}
     connection.execute(t.group.update().filter_by(id=group.id), values)
-    origin = reference and reference.origin
-    return [(judge, run, sweeps) for run, sweeps, by in rows if moved or by != origin]
+    origin = reference.origin if reference else None
+    # Where only the exact method has changed, the scores stand.
+    alike = {by for *_, by in rows if by != origin and is_exact(by) and is_exact(origin)}
+    if alike:
+        runs = select(t.run.c.id).filter_by(group_id=group.id)
+        renamed = t.snapshot.c.run_id.in_(runs) & t.snapshot.c.reference.in_(alike)
+        connection.execute(t.snapshot.update().where(renamed), {"reference": origin})
+    return [(judge, run, sweeps) for run, sweeps, by in rows if moved or by not in {origin, *alike}]
 
 
 def temperatures_of(group: Row[Any], model: Model) -> Floats:
