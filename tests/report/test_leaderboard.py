@@ -14,7 +14,7 @@ from wlbench.samplers.methods import entry_of
 SWEEPS = 10 ** np.arange(2, 5.1, 0.5)
 
 
-def race(groups, sweeps=SWEEPS):
+def race(groups, sweeps=SWEEPS, margin=0):
     """A run with pace p has error √(p / sweeps), so it reaches 0.1 at sweep 100 p."""
     runs, snapshots = [], []
     for group_id, (settings, seconds_per_sweep, paces) in enumerate(groups):
@@ -35,7 +35,7 @@ def race(groups, sweeps=SWEEPS):
                 own | {"sweeps": n, "cpu_seconds": n * seconds_per_sweep, "e": (pace / n) ** 0.5}
                 for n in sweeps
             ]
-    return Race(pd.DataFrame(runs), pd.DataFrame(snapshots), "e")
+    return Race(pd.DataFrame(runs), pd.DataFrame(snapshots), "e", margin)
 
 
 def test_the_cost_is_where_the_error_last_comes_down_to_the_target():
@@ -125,3 +125,12 @@ def test_a_wide_interval_does_not_lift_an_entry_above_a_cheaper_one():
         "b": 2,
         "c": 2,
     }
+
+
+def test_no_rank_or_target_rests_on_what_the_references_error_could_undo():
+    paces = {"a": [10, 10.1, 10.2], "b": [14, 14.1, 14.2], "c": [90, 91, 92]}
+    groups = [({"name": name}, 1, pace) for name, pace in paces.items()]
+    ranks = {m: list(race(groups, margin=m).standings(0.1)["sweeps_rank"]) for m in (0, 0.02, 0.2)}
+    assert ranks == {0: [1, 2, 3], 0.02: [1, 1, 3], 0.2: [1, 1, 1]}
+    assert race(groups).tightest_target() < race(groups, margin=0.1).tightest_target()
+    assert race(groups, margin=math.inf).tightest_target() is None

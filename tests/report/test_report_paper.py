@@ -90,6 +90,7 @@ def test_table_one_at_the_papers_size():
     assert (ratio["ratio"], ratio["verdict"]) == (pytest.approx(0.1), "cannot tell")
     many = entry("awl eta0=0.05", [1.98, 1.94] * 5), entry("wl eta0=0.1", [2.2, 2.6] * 5)
     assert table_one.ratio_row(*many)["verdict"] == "better"
+    assert table_one.ratio_row(*many, margin=1)["verdict"] == "cannot tell"
 
 
 @pytest.mark.parametrize("offset", [0, 0.02, 0.2])
@@ -150,6 +151,9 @@ def test_figure_three_at_equal_cpu_time():
     assert list(table["cpu_ratio"]) == pytest.approx(expected, nan_ok=True)
     assert list(table["sweeps_verdict"]) == ["better"] * 5
     assert list(table["cpu_verdict"]) == ["cannot tell"] * 2 + ["worse"] * 3
+    # A reference that may be off by 0.03 hides the later leads.
+    doubted = pd.DataFrame(transient.comparisons(awl, wl, margin=0.03))
+    assert list(doubted["sweeps_verdict"]) == ["better"] * 3 + ["cannot tell"] * 2
 
 
 def test_equilibrations_agree_with_the_view(small_paper):

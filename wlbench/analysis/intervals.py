@@ -24,11 +24,26 @@ def mean_interval(sample: Sample) -> Interval:
     return _around(sample[0], [sample], 0.05)
 
 
-def ratio_interval(top: Sample, bottom: Sample, risk: float = 0.05) -> Interval:
-    """The ratio of two independent means, and Welch's interval for the logarithm of that."""
+def ratio_interval(top: Sample, bottom: Sample, risk: float = 0.05, margin: float = 0) -> Interval:
+    """The ratio of two independent means, and Welch's interval for the logarithm of that.
+
+    It is `widened` by the margin.
+    """
     if not (top[0] > 0 and bottom[0] > 0):
         return math.nan, math.nan, math.nan
-    return _around(top[0] / bottom[0], [top, bottom], risk)
+    ratio, low, high = _around(top[0] / bottom[0], [top, bottom], risk)
+    return ratio, *widened(low, high, top[0], bottom[0], margin)
+
+
+def widened(
+    low: float, high: float, top: float, bottom: float, margin: float
+) -> tuple[float, float]:
+    """The ends for top/bottom if a reference's error may have moved each by the margin."""
+    if not margin:
+        return low, high
+    least = (1 - margin / top) / (1 + margin / bottom) if margin < top else 0
+    most = (1 + margin / top) / (1 - margin / bottom) if margin < bottom else math.inf
+    return low * least, high * most
 
 
 def _around(value: float, samples: list[Sample], risk: float) -> Interval:

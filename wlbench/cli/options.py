@@ -32,6 +32,11 @@ ModelName = Annotated[str, Option("--model", metavar="NAME", help="ising, potts 
 Jobs = Annotated[
     str | None, Option("--jobs", metavar="N", help="Worker processes (default: all usable cores).")
 ]
+MAKE_REFERENCE = (
+    str,
+    "SECONDS",
+    "If a model has no reference, first spend this CPU time on one, and keep it.",
+)
 Temperatures = Annotated[
     str | None,
     Option(

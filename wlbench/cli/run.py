@@ -42,6 +42,7 @@ _BUDGET = {
     "until": (str, "equilibrated", "Stop runs there; --sweeps is the cap."),
     "snapshots": (str, "LIST", "Sweeps to record (default log-spaced)."),
     "seed": (str, "N", "The study's seed (default 1)."),
+    "make_reference": options.MAKE_REFERENCE,
 }
 
 
@@ -199,3 +200,20 @@ def _print_forecast(study: "Study", db: Path, shard: Text, jobs: Text, form: str
         f"{rounded(seconds / length, 2)} CPU {unit}, or {rounded(seconds / length / workers, 2)} "
         f"{unit} with --jobs {workers}.{rest}"
     )
+    _print_missing_references(study)
+
+
+def _print_missing_references(study: "Study") -> None:
+    from wlbench.references.lookup import cpu_time, lacks_reference, why_no_reference
+    from wlbench.report.wording import missing_reference_notes
+    from wlbench.study.studies import groups_of
+    from wlbench.support.text import cell
+
+    models = dict.fromkeys(group.model for group in groups_of(study))
+    missing = list(filter(lacks_reference, models))
+    if missing and study._reference_seconds:
+        cost = cpu_time(len(missing) * study._reference_seconds)
+        say(f"Before that, --make-reference takes up to {cost}.")
+    else:
+        for note in missing_reference_notes(list(map(why_no_reference, missing))):
+            say(f"note: {cell(note)}")

@@ -1,5 +1,6 @@
 """The command that scores another program's ln g."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,10 +13,12 @@ from wlbench.support.errors import InputError
 from wlbench.support.text import cell
 
 if TYPE_CHECKING:
+    from wlbench.model.models import Model
     from wlbench.readers.scores import Score
 
 WORST_LEVELS = 5
 SHOWN_RANGES = 8
+UNDECIDED = 3  # the exit status
 
 
 _HINTS = {
@@ -30,7 +33,7 @@ _HINTS = {
 }
 
 
-@options.with_flags("form", _HINTS)
+@options.with_flags("form", _HINTS | {"make_reference": options.MAKE_REFERENCE})
 @options.with_flags("model", options.MODEL_FLAGS)
 def score(
     file: Annotated[
@@ -56,9 +59,11 @@ def score(
 
     Example: wlbench score dos.dat --model ising --size 16 --max-rms-error 0.05
     """
-    from wlbench.readers import scores
+    from wlbench.references.margins import SURE
 
     hints = {key: flags.pop(key) for key in _HINTS}
+    given = flags.pop("make_reference")
+    seconds = None if given is None else checks.duration("make-reference", given)
     chosen = options.chosen_model(model, flags)
     rms_limit, missing_limit = None, None
     if max_rms_error is not None:
@@ -72,18 +77,15 @@ def score(
         if plot.resolve() == file.resolve():
             raise InputError("--plot would overwrite the file that is to be scored")
 
-    with progress_bars() as progress:
-        result = scores.score(
-            file, chosen, force=force, temperatures=temperatures, progress=progress, **hints
-        )
+    result = _score(file, chosen, seconds, force=force, temperatures=temperatures, **hints)
     if plot is not None:
         save_plot(result, file.name, plot)
     _print(result, form)
     _warn(result)
 
-    failures = []
-    if rms_limit is not None and (result.rms_error is None or result.rms_error > rms_limit):
-        failures.append(f"the rms error {cell(result.rms_error)} is above {rms_limit:g}")
+    failures, rms, margin = [], result.rms_error, SURE * result.reference_error
+    if rms_limit is not None and (rms is None or rms - margin > rms_limit):
+        failures.append(f"the rms error {cell(rms)} is above {rms_limit:g}")
     if missing_limit is not None and result.levels_missing > missing_limit:
         failures.append(
             f"it lacks {result.levels_missing:,} levels, and --max-missing allows {missing_limit:,}"
@@ -91,6 +93,32 @@ def score(
     if failures:
         say(f"Failed: {'; '.join(failures)}.")
         raise Exit(1)
+    if rms_limit is not None and rms is not None and rms + margin > rms_limit:
+        say(
+            f"Cannot tell: the reference's own error could move the rms error {rms:.3g} by "
+            f"{margin:.2g}, to either side of {rms_limit:g}. `wlbench dos --register` can make a "
+            "better reference."
+        )
+        raise Exit(UNDECIDED)
+
+
+def _score(file: Path, model: "Model", seconds: float | None, **settings: Any) -> "Score":
+    """A reference is made only once the file has been checked as far as it can be without one."""
+    from wlbench.readers import scores
+    from wlbench.references.lookup import NoReferenceError
+
+    with progress_bars() as progress:
+        try:
+            return scores.score(file, model, progress=progress, **settings)
+        except NoReferenceError:
+            if seconds is None:
+                raise
+        from wlbench.runner.referencing import make_reference
+
+        if not os.access(file, os.R_OK) or file.is_dir():
+            raise InputError(f"cannot read {file}")
+        make_reference(model, seconds, None, progress)
+        return scores.score(file, model, progress=progress, **settings)
 
 
 def _print(result: "Score", form: options.Form) -> None:
@@ -105,7 +133,7 @@ def _print(result: "Score", form: options.Form) -> None:
     about["reading"] = result.reading
     measures = {field.name: getattr(result, field.name) for field in fields(Measures)}
     if not reference.exact:
-        measures["reference_error"] = _reference_error(result)
+        measures["reference_error"] = result.reference_error
     order = np.argsort(-np.abs(residuals), kind="stable")[: result.levels - result.levels_missing]
     worst = [(float(reference.energy[k]), float(residuals[k])) for k in order[:WORST_LEVELS]]
     missing = np.isnan(residuals)
@@ -146,12 +174,5 @@ def _warn(result: "Score") -> None:
             f"of {result.levels:,} levels, which support {result.temperatures} of "
             f"{result._temperatures.size} temperatures."
         )
-    if (result.rms_error or 0) < 3 * _reference_error(result):
+    if (result.rms_error or 0) < 3 * result.reference_error:
         say("Warning: the reference's own error is a sizeable part of these errors.")
-
-
-def _reference_error(result: "Score") -> float:
-    """The rms of the reference's standard errors over the levels that were scored."""
-    import numpy as np
-
-    return float(np.sqrt(np.mean(result.reference.log_g_error[~np.isnan(result.log_g)] ** 2)))

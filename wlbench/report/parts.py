@@ -4,8 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from wlbench.database import Database
 from wlbench.report.summary import JUDGED, full_summary
@@ -27,6 +29,11 @@ class Results:
     @cached_property
     def runs(self) -> pd.DataFrame:
         return self.database.runs(self.study)
+
+    def margin(self, measure: str, groups: ArrayLike) -> float:
+        """How far the references of some groups can have moved a measure of their error."""
+        own = self.summary[self.summary["group_id"].isin(np.ravel(groups))]
+        return float(own.dropna(subset="reference")[f"_{measure}_margin"].to_numpy().max(initial=0))
 
     @cached_property
     def judged(self) -> pd.DataFrame:

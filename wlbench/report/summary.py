@@ -2,6 +2,7 @@
 
 import functools
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from wlbench.analysis.measures import group_heat_errors
 from wlbench.database import COSTS, Database, floats_of
 from wlbench.model.models import Model
 from wlbench.report.ratios import with_ratios
+from wlbench.report.reference_errors import reference_errors
 from wlbench.samplers.methods import stored_method
 from wlbench.samplers.protocol import AnyMethod
 from wlbench.samplers.registry import STREAM_VERSION
@@ -84,7 +86,8 @@ def full_summary(database: Database, study: str | None = None) -> pd.DataFrame:
     errors = database._of_study(JUDGED, study)
     runs = database.query(_RUNS, {"study": study})
     groups = database.query(_GROUPS, {"study": study}).set_index("group_id")
-    groups = groups.assign(**_about_methods(database, groups))
+    model_of = functools.cache(functools.partial(_stored_model, database))
+    groups = groups.assign(**_about_methods(groups, model_of))
     walks = runs[(runs["sweeps"] > 0) & ~runs["group_id"].map(groups["_outside"]).astype(bool)]
     parts = [_progress(runs), equilibration_costs(walks), _errors(errors, groups.pop("true_heat"))]
     summary = groups.join(parts[0]).join(parts[1]).join(parts[2])
@@ -94,21 +97,20 @@ def full_summary(database: Database, study: str | None = None) -> pd.DataFrame:
         absent=summary.pop("replicates") - summary["runs"],
         _own_temperatures=summary["_own_temperatures"].astype(bool),
     )
-    summary = with_ratios(summary)
+    summary = with_ratios(summary.join(reference_errors(summary, model_of)))
     last = ["reference", "why_no_reference", "cpu_model", "method_settings", "absent"]
-    last += ["lattice", "shape", "boundary", "sites"]
+    last += ["lattice", "shape", "boundary", "sites", "reference_error"]
     first = [*_LABELS, *(name for name in summary if name not in (*_LABELS, *last))]
     return summary[[*first, *last]].reset_index()
 
 
-def _about_methods(database: Database, groups: pd.DataFrame) -> dict[str, list[Any]]:
+def _stored_model(database: Database, number: int) -> Model:
+    rows = database.query("SELECT settings FROM model WHERE id = ?", [number])
+    return Model(**json.loads(rows["settings"][0]))
+
+
+def _about_methods(groups: pd.DataFrame, model_of: Callable[[int], Model]) -> dict[str, list[Any]]:
     """Each group's `_window`, empty if it has all levels, and the `_fault` of its old stream."""
-
-    @functools.cache
-    def model_of(number: int) -> Model:
-        rows = database.query("SELECT settings FROM model WHERE id = ?", [number])
-        return Model(**json.loads(rows["settings"][0]))
-
     rows, method_of = [], functools.cache(stored_method)
     for number, version, key in groups[["_model", "_version", "method_settings"]].to_numpy():
         method, window, faults = method_of(key), "", []

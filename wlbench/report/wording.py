@@ -11,6 +11,7 @@ import pandas as pd
 from wlbench.analysis.anchors import CUT_OFF
 from wlbench.analysis.temperatures import bins_felt
 from wlbench.database import COSTS
+from wlbench.references.record import is_exact
 from wlbench.report.summary import TABLE_ONE
 from wlbench.store.shards import absent_shards
 from wlbench.store.tables import SEVERAL
@@ -66,6 +67,7 @@ def summary_tables(summary: pd.DataFrame) -> list[TextTable]:
 def named_tables(summary: pd.DataFrame) -> dict[str, TextTable]:
     """`summary_tables`, by the names of their files."""
     rows = summary.to_dict("records")
+    own = ["reference's error"] * any(row["reference_error"] > 0 for row in rows)
     tables = [
         TextTable(
             "First equilibration: mean ± standard deviation",
@@ -79,8 +81,8 @@ def named_tables(summary: pd.DataFrame) -> dict[str, TextTable]:
         ),
         TextTable(
             "Errors: mean ± standard deviation, and the quartiles of the paper's Table I",
-            ["model", "method", "sweeps", "incomplete", "ε", "rms error", "heat error, %"],
-            [_errors(row) for row in rows if not math.isnan(row["rms_error_mean"])],
+            ["model", "method", "sweeps", "incomplete", "ε", "rms error", "heat error, %", *own],
+            [_errors(row, bool(own)) for row in rows if not math.isnan(row["rms_error_mean"])],
         ),
     ]
     named = zip(("summary", "ratios", "errors"), tables, strict=True)
@@ -106,7 +108,7 @@ def _ratios(row: Row) -> list[str]:
     return cells
 
 
-def _errors(row: Row) -> list[str]:
+def _errors(row: Row, with_reference: bool) -> list[str]:
     return [
         row["model_label"],
         row["method_label"],
@@ -115,6 +117,7 @@ def _errors(row: Row) -> list[str]:
         spread(row, "epsilon"),
         spread(row, "rms_error"),
         ", ".join(rounded(100 * row[name], 2) for name in TABLE_ONE),
+        *[rounded(row["reference_error"], 2)] * with_reference,
     ]
 
 
@@ -163,16 +166,8 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
         notes.append(f"Runs have found levels that the reference of {models} lacks: make it again.")
     caveats = summary[summary["_caveat"] != ""].drop_duplicates("method")
     notes += [f"{name}: {text}" for name, text in caveats[["method", "_caveat"]].to_numpy()]
-    missing = summary["why_no_reference"].dropna().unique()
-    notes += [f"{why} Its errors are NULL." for why in missing[:_MOST_MISSING]]
-    if len(missing) > _MOST_MISSING:
-        notes.append(f"{len(missing):,} models in all have no reference.")
-    for model, group in summary.dropna(subset="reference").groupby("model_label", sort=False):
-        if len(_distinct(group["reference"])) > 1:
-            notes.append(f"{model} was scored against several references: run `wlbench rescore`.")
-    estimated = summary[~summary["reference"].fillna("exact").str.startswith("exact")]
-    if models := ", ".join(estimated["model_label"].unique()):
-        notes.append(f"The reference of {models} is an estimate: its own error enters the errors.")
+    notes += missing_reference_notes(list(summary["why_no_reference"].dropna().unique()))
+    notes += _estimate_notes(summary.dropna(subset="reference"))
     if len(processors := _distinct(summary["cpu_model"].dropna())) > 1:
         notes.append(
             f"CPU times are pooled from {len(processors)} CPU models, so they do not compare like "
@@ -188,6 +183,35 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
         notes.append(
             "Some runs shared a core with few others. That slows AWL's steps more than WL's: for "
             "the CPU ratio at full speed, run at least 4 replicates, and 4 runs for each job."
+        )
+    return notes
+
+
+def missing_reference_notes(reasons: list[str]) -> list[str]:
+    cure = "Its errors are NULL until it has one and `wlbench rescore` is run."
+    notes = [f"{why} {cure}" for why in reasons[:_MOST_MISSING]]
+    return notes + [f"{len(reasons):,} models in all have no reference."] * (
+        len(notes) < len(reasons)
+    )
+
+
+def _estimate_notes(scored: pd.DataFrame) -> list[str]:
+    notes, estimated = [], []
+    for model, group in scored.groupby("model_label", sort=False):
+        origins = {"" if is_exact(origin) else origin for origin in _distinct(group["reference"])}
+        if len(origins) > 1:
+            notes.append(f"{model} was scored against several references: run `wlbench rescore`.")
+        elif group["reference_error"].isna().all():
+            notes.append(
+                f"The reference of {model} is an estimate that this machine lacks, so its errors "
+                "get no verdict: copy the reference here, or run `wlbench rescore`."
+            )
+        elif any(origins):
+            estimated.append(str(model))
+    if estimated:
+        notes.append(
+            f"The reference of {', '.join(estimated)} is an estimate: its own error enters the "
+            "errors, and no verdict or rank is given that it could overturn."
         )
     return notes
 

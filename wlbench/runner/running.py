@@ -2,6 +2,7 @@
 
 import contextlib
 import signal
+import warnings
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -9,9 +10,11 @@ from typing import TYPE_CHECKING
 
 from wlbench.model.models import Model
 from wlbench.references import Reference, find_reference
+from wlbench.references.lookup import lacks_reference
 from wlbench.runner.cluster import ClusterExecutor
 from wlbench.runner.coordinator import Coordinator
 from wlbench.runner.executors import Executor, LocalPool
+from wlbench.runner.referencing import NotMadeError, make_reference
 from wlbench.runner.stopping import Stop, StoppedError
 from wlbench.samplers.streams import instruction_set
 from wlbench.store.connections import Ledger, writing
@@ -83,15 +86,26 @@ def run_study(
                 f"a run of {group.method} on {group.model} needs about {needed / 1e9:.1f} GB of "
                 f"memory, and this machine has {memory_size() / 1e9:.1f}: make it smaller"
             )
+    _check_time_for_references(study, workers, stop)
     instruction_set()
     result = StudyResult(study.name, 0, len(study))
     with contextlib.suppress(StoppedError):
         executor = LocalPool(workers) if client is None else ClusterExecutor(client, stop.check)
         with contextlib.closing(executor):
-            result = _run(study, Path(db), share, executor, stop, seconds, progress)
+            result = _run(study, Path(db), share, executor, stop, seconds, workers, progress)
     if stop.signal is not None:
         signal.raise_signal(stop.signal)
     return result
+
+
+def _check_time_for_references(study: Study, jobs: int, stop: Stop) -> None:
+    """A reference that is cut short is lost, so the same command would never get further."""
+    seconds = (study._reference_seconds or 0) / jobs
+    if seconds > stop.seconds_left and any(lacks_reference(g.model) for g in groups_of(study)):
+        raise InputError(
+            f"--make-reference needs at least {seconds:,.3g} s for a model, which --max-time does "
+            "not leave: raise the one or lower the other"
+        )
 
 
 def _run(
@@ -101,6 +115,7 @@ def _run(
     executor: Executor,
     stop: Stop,
     seconds: float,
+    jobs: int,
     progress: Progress,
 ) -> StudyResult:
     def stoppable(task: str, done: float, total: float) -> None:
@@ -111,7 +126,7 @@ def _run(
     with writing(path, stop.check) as ledger, contextlib.suppress(StoppedError):
         runs = ledger.transact(register, study, shard, stop.check)
         unfinished = sum(map(len, runs.values()))
-        terms = _terms(study, list(runs), ledger, stoppable)
+        terms = _terms(study, list(runs), ledger, jobs, stoppable)
         if runs:
             coordinator = Coordinator(study, runs, terms, ledger, progress)
             with stop.catching_signals():  # until here, there is nothing to save
@@ -122,7 +137,7 @@ def _run(
 
 
 def _terms(
-    study: Study, busy: list[Group], ledger: Ledger, progress: Progress
+    study: Study, busy: list[Group], ledger: Ledger, jobs: int, progress: Progress
 ) -> dict[Group, Terms]:
     """Those of the groups with work to do, once what is stored has been scored by the same."""
     stored = ledger.transact(stored_groups, study.name)
@@ -131,8 +146,14 @@ def _terms(
         group for group, row in rows.items() if row.temperatures and is_moved(row, group.model)
     ]
     references: dict[Model, Reference | None] = {}
-    for model in dict.fromkeys(group.model for group in busy + moved):
-        references[model] = find_reference(model, progress)
+    seconds = study._reference_seconds
+    for model in dict.fromkeys(group.model for group in (rows if seconds else busy + moved)):
+        try:
+            if seconds:
+                make_reference(model, seconds, jobs, progress)
+        except NotMadeError as error:  # The runs can be scored later.
+            warnings.warn(str(error), stacklevel=4)
+        references[model] = find_reference(model, progress, jobs)
         ledger.transact(adopt, model, references[model], progress)
     return {
         group: Terms(

@@ -26,6 +26,10 @@ class Stop:
         return self.signal is not None or time.monotonic() > self._deadline
 
     @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
+
+    @property
     def grace_seconds(self) -> float:
         """How long slices have to hand in their checkpoints."""
         return min(1.0, max(0.2, self._limit - time.monotonic()))

@@ -75,6 +75,9 @@ class Study:
         _check_keys(keys)
         keys = {key: value for key, value in keys.items() if value is not None}
         self.seed = checks.whole("seed", keys.get("seed", DEFAULT_SEED), 0, checks.MAX_SEED)
+        self._reference_seconds: float | None = None
+        if "make_reference" in keys:
+            self._reference_seconds = checks.duration("make-reference", keys["make_reference"])
         by_name: dict[str, AnyMethod] = {}
         for kind, read in registry.TABLES.items():
             for method in (read(table, folder) for table in _tables(keys.get(kind, []))):
@@ -166,7 +169,7 @@ def _grids(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 
 def _check_keys(keys: Mapping[str, Any], valid: tuple[str, ...] = ()) -> None:
-    valid = valid or ("name", "seed", *grid_keys(), "grid", *registry.TABLES)
+    valid = valid or ("name", "seed", "make_reference", *grid_keys(), "grid", *registry.TABLES)
     for key in keys:
         if key not in valid:
             raise unknown("key", str(key), valid)

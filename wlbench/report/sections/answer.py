@@ -81,7 +81,8 @@ def _errors_compare(row: Row, other: Row) -> bool:
 
 def _final_error(row: Row, other: Row) -> _Comparison:
     top, bottom = ((r["rms_error_mean"], r["rms_error_sd"], r["scored"]) for r in (row, other))
-    ratio, low, high = ratio_interval(top, bottom)
+    margin = max(row["_rms_error_margin"], other["_rms_error_margin"])
+    ratio, low, high = ratio_interval(top, bottom, margin=margin)
     return ratio, verdict(low, high)
 
 

@@ -25,7 +25,8 @@ def bias(results: Results) -> Section | None:
         is_deep = group["group_id"] in deep and baseline["group_id"] in errors
         if group["_caveat"] and is_deep:
             own, wl = errors[group["group_id"]].align(errors[baseline["group_id"]], "inner", axis=1)
-            rows += [_bias_row(group, own, wl)] if own.shape[1] else []
+            margin = results.margin("rms_error", [group["group_id"], baseline["group_id"]])
+            rows += [_bias_row(group, own, wl, margin)] if own.shape[1] else []
     if not rows:
         return None
     shown = TextTable(
@@ -75,7 +76,7 @@ def handover(results: Results) -> Section | None:
     return Section("Handing over to WL", [text], [Table("handover", shown, pd.DataFrame(rows))])
 
 
-def overtaking(own: pd.DataFrame, wl: pd.DataFrame) -> Interval:
+def overtaking(own: pd.DataFrame, wl: pd.DataFrame, margin: float = 0) -> Interval:
     """The first sweep (column) from which the mean of `wl` stays below that of `own`, or infinity.
 
     It is later than any sweep at which WL is surely behind, and no later than the first from which
@@ -90,8 +91,8 @@ def overtaking(own: pd.DataFrame, wl: pd.DataFrame) -> Interval:
     at = staying([top[0] < bottom[0] for top, bottom in pairs])
     if min(len(own), len(wl)) < 2:
         return at, math.nan, math.nan
-    low = staying([not ratio_interval(*pair, 0.05 / len(pairs))[1] > 1 for pair in pairs])
-    return at, low, staying([ratio_interval(*pair)[2] < 1 for pair in pairs])
+    low = staying([not ratio_interval(*pair, 0.05 / len(pairs), margin)[1] > 1 for pair in pairs])
+    return at, low, staying([ratio_interval(*pair, margin=margin)[2] < 1 for pair in pairs])
 
 
 def _errors(results: Results) -> dict[object, pd.DataFrame]:
@@ -107,12 +108,12 @@ def _pairs(results: Results) -> list[tuple[Row, Row]]:
     return [(row, by_label[row["model_label"], row["versus"]]) for row in paired]
 
 
-def _bias_row(group: Row, own: pd.DataFrame, wl: pd.DataFrame) -> Row:
+def _bias_row(group: Row, own: pd.DataFrame, wl: pd.DataFrame, margin: float) -> Row:
     row = {key: group[key] for key in ("model_label", "method_label", "versus")}
     row["sweeps"] = last = own.columns[-1]
     for name, frame in ("rms_error", own), ("wl_rms_error", wl):
         row |= named_interval(name, mean_interval(sample_of(frame[last])))
-    return row | named_interval("overtaken_sweeps", overtaking(own, wl))
+    return row | named_interval("overtaken_sweeps", overtaking(own, wl, margin))
 
 
 def _bias_cells(row: Row) -> list[str]:
@@ -129,6 +130,7 @@ def _handover_rows(group: Row, plain: Row, baseline: Row, errors: list[pd.DataFr
         return []
     early, last = later.min(), later.max()
     compared = against(group, plain)
+    margin = max(row["_rms_error_margin"] for row in (group, plain, baseline))
     row = {key: group[key] for key in ("model_label", "method_label")}
     row |= {key: compared[key] for key in ("ratio_bound", *(f"sweeps_ratio{e}" for e in ENDS))}
     row |= {"early_sweeps": early, "last_sweeps": last}
@@ -137,9 +139,8 @@ def _handover_rows(group: Row, plain: Row, baseline: Row, errors: list[pd.DataFr
         ("early_wl", wl, early),
         ("last_wl", wl, last),
     ):
-        row |= named_interval(
-            f"{name}_ratio", ratio_interval(sample_of(own[at]), sample_of(other[at]))
-        )
+        ratio = ratio_interval(sample_of(own[at]), sample_of(other[at]), margin=margin)
+        row |= named_interval(f"{name}_ratio", ratio)
     return [row]
 
 

@@ -14,6 +14,7 @@ from wlbench.report.wording import Row, TextTable
 
 DEPTH = 10  # a fit starts at so many times the sweep by which all runs are in the 1/t phase
 MIN_POINTS = 4
+CLEARANCE = 2  # and ends where the rms error comes within so many margins of an estimated reference
 _MEASURES = ("squared_distance", "objective", "lyapunov")
 
 
@@ -29,6 +30,8 @@ def in_phase(results: Results) -> dict[int, pd.DataFrame]:
         updates = own["sweeps"] * sites[group] / moves
         other_rate = (own["eta"] * updates / own["levels"] - 1).abs() > 0.01
         late = own[own["sweeps"] > own["sweeps"].where(other_rate, 0).max()]
+        errors = late.groupby("sweeps")["rms_error"].transform("mean")
+        late = late[errors >= CLEARANCE * results.margin("rms_error", group)]
         if _deep(late).shape[1] >= MIN_POINTS and len(_deep(late)) == own["run_id"].nunique():
             found[group] = late
     return found

@@ -45,7 +45,7 @@ def leaderboard(results: Results) -> Section | None:
         if len(set(map(entry_of, own["method_settings"].unique()))) < 3 - own["outside"].any():
             continue
         for measure, words in _MEASURES.items():
-            race = Race(own, snapshots, measure)
+            race = Race(own, snapshots, measure, results.margin(measure, own["group_id"]))
             asked = results.target_error if measure == "rms_error" else None
             if target := asked or race.tightest_target():
                 standings, title = race.standings(target), f"{model}: {words} of {target:g}"

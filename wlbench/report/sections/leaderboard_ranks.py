@@ -37,8 +37,14 @@ def cost_to_reach(errors: Floats, costs: Floats, target: float) -> tuple[Floats,
 class Race:
     """The finished runs of one model and range of levels, with one measure of their error."""
 
-    def __init__(self, runs: pd.DataFrame, snapshots: pd.DataFrame, measure: str) -> None:
-        """`snapshots` ends, for each run, at the one at which its group is judged."""
+    def __init__(
+        self, runs: pd.DataFrame, snapshots: pd.DataFrame, measure: str, margin: float = 0
+    ) -> None:
+        """`snapshots` ends, for each run, at the one at which its group is judged.
+
+        `margin` is how far the reference's own error can have moved the measure.
+        """
+        self._margin = margin
         self.runs = runs.assign(entry=runs["method_settings"].map(entry_of))
         is_program = runs.set_index("run_id")["outside"]
         snapshots = snapshots[snapshots["run_id"].isin(runs["run_id"])]
@@ -54,21 +60,32 @@ class Race:
     def tightest_target(self) -> float | None:
         """The least of 1, 0.3, 0.1, ... at which a third of the entries have no censored run."""
         worst = self.runs.groupby(["entry", "group_id"])["final_error"].max().groupby("entry").min()
-        return min((t for t in TARGETS if (worst <= t).mean() >= 1 / 3), default=None)
+        resolved = (t for t in TARGETS if t >= 2 * self._margin)
+        return min((t for t in resolved if (worst <= t).mean() >= 1 / 3), default=None)
 
     def standings(self, target: float) -> pd.DataFrame:
         """A row for each entry, the quickest in CPU time first."""
-        least, most = np.swapaxes([cost_to_reach(*curve, target) for curve in self._curves], 0, 1)
+        least, most = self._costs(target)
+        # A rank must hold whichever way the reference is off.
+        floor, ceiling = (
+            self._costs(target + self._margin)[0],
+            self._costs(target - self._margin)[1],
+        )
         censored = np.isinf(most[:, 0])
         runs = self.runs.assign(censored=censored, bracketed=(least < most)[:, 0] & ~censored)
         for column, cost in enumerate(COSTS):
             runs[f"{cost}_least"], runs[f"{cost}_most"] = least[:, column], most[:, column]
+            runs[f"{cost}_floor"], runs[f"{cost}_ceiling"] = floor[:, column], ceiling[:, column]
         judged = [_judged(own) for _, own in runs.groupby("entry", sort=False)]
         rows = [_standing(own) for own in judged]
         for cost in COSTS:
             order = _rank(rows, judged, cost)
         frame: pd.DataFrame = pd.DataFrame([rows[index] for index in order]).assign(target=target)
         return frame.astype({f"{cost}_rank": "Int64" for cost in COSTS})
+
+    def _costs(self, target: float) -> Floats:
+        """The least and the most, each with a row for each run."""
+        return np.swapaxes([cost_to_reach(*curve, target) for curve in self._curves], 0, 1)
 
 
 def _judged(runs: pd.DataFrame) -> pd.DataFrame:
@@ -119,8 +136,9 @@ def _rank(rows: list[dict[str, Any]], judged: list[pd.DataFrame], cost: str) -> 
     None ranks ahead of a cheaper one merely because its interval is wider. A bound gives a rank
     only where it shows that the entry is behind another.
     """
-    least = [sample_of(runs[f"{cost}_least"]) for runs in judged]
-    finishers = [sample_of(runs[f"{cost}_most"]) for runs in judged if not runs["censored"].any()]
+    least = [sample_of(runs[f"{cost}_floor"]) for runs in judged]
+    ceilings = (runs[f"{cost}_ceiling"] for runs in judged)
+    finishers = [sample_of(costs) for costs in ceilings if np.isfinite(costs).all()]
     risk = 0.05 / max(1, len(rows) - 1)  # Bonferroni's: each entry meets all the others
     places = [(row["censored"] == row["runs"], row[f"{cost}_mean"]) for row in rows]
     rank, order = 1, sorted(range(len(rows)), key=places.__getitem__)

@@ -11,7 +11,7 @@ from wlbench.report.wording import TextTable, named_tables, summary_notes
 _COLUMNS = {
     "summary": ".*",
     "ratios": "versus|ratio_bound|.*_ratio.*|.*_verdict",
-    "errors": "scored|with_unvisited_levels|epsilon_.*|.*error_.*|reference",
+    "errors": "scored|with_unvisited_levels|epsilon_.*|.*error_.*|reference|reference_error",
 }
 
 

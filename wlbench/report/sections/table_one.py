@@ -8,7 +8,7 @@ import pandas as pd
 
 import wlbench.plots as plots
 from wlbench.analysis.bootstrap import MIN_RUNS, error_interval, resampled_means
-from wlbench.analysis.intervals import verdict
+from wlbench.analysis.intervals import verdict, widened
 from wlbench.analysis.measures import group_heat_errors, heat_errors
 from wlbench.plots import families
 from wlbench.report.drawing import fitted, nearest_size, panels, with_legend
@@ -63,7 +63,8 @@ def table_one(results: Results) -> Section | None:
         f"{PUBLISHED_MODEL}, 50 runs, and have as much noise as a study of that size. An interval "
         f"needs {MIN_RUNS} runs."
     )
-    tables = [_quartile_table(entries), *_ratio_tables(entries)]
+    margin = results.margin("heat_error_median", heat["group_id"])
+    tables = [_quartile_table(entries), *_ratio_tables(entries, margin)]
     return Section("The paper's Table I", [text], tables, [_curves(heat)])
 
 
@@ -91,11 +92,12 @@ def quartile_row(entry: Entry) -> Row:
     return row
 
 
-def ratio_row(awl: Entry, wl: Entry) -> Row:
+def ratio_row(awl: Entry, wl: Entry, margin: float = 0) -> Row:
     """The ratio of two entries' medians."""
     ratio = awl.quartiles[1] / wl.quartiles[1]
     runs = min(awl.about["runs"], wl.about["runs"])
     low, high = error_interval(ratio, awl.draws[1] / wl.draws[1], runs)
+    low, high = widened(low, high, awl.quartiles[1], wl.quartiles[1], margin)
     row = {key: awl.about[key] for key in ("model_label", "method_label", "sweeps")}
     row |= {"versus": wl.about["method_label"], **named_interval("ratio", (ratio, low, high))}
     return row | {"verdict": verdict(low, high)}
@@ -119,10 +121,10 @@ def _quartile_cells(row: Row) -> list[str]:
     return [row["model_label"], row["method_label"], *counts, *ours, published if known else "-"]
 
 
-def _ratio_tables(entries: list[Entry]) -> list[Table]:
+def _ratio_tables(entries: list[Entry], margin: float) -> list[Table]:
     awl = {e.about["sweeps"]: e for e in entries if e.about["method_label"] == _METHODS[0]}
     rows = [
-        ratio_row(awl[wl.about["sweeps"]], wl)
+        ratio_row(awl[wl.about["sweeps"]], wl, margin)
         for wl in entries
         if wl.about["method_label"] != _METHODS[0] and wl.about["sweeps"] in awl
     ]

@@ -29,7 +29,8 @@ def figure_three(results: Results) -> Section | None:
     frame = nearest_size(frame, 80)
     rows, cells = [], []
     for _, pair in frame.groupby(["model_label", "eta0"]):
-        own = comparisons(pair[pair["method"] == "awl"], pair[pair["method"] == "wl"])
+        margin = results.margin("epsilon", pair["group_id"])
+        own = comparisons(pair[pair["method"] == "awl"], pair[pair["method"] == "wl"], margin)
         rows += own
         cells += [_cells(row) for row in _evenly_spaced(own)]
     columns = ["model", "η0", "sweeps", "WL's ε", "AWL's ε"]
@@ -46,7 +47,7 @@ def figure_three(results: Results) -> Section | None:
     return Section("The paper's Figure 3", [text], tables, [_picture(frame)])
 
 
-def comparisons(awl: pd.DataFrame, wl: pd.DataFrame) -> list[Row]:
+def comparisons(awl: pd.DataFrame, wl: pd.DataFrame, margin: float = 0) -> list[Row]:
     """A row for each sweep at which all runs of two groups have a snapshot."""
     own, other = by_replicate(awl, "epsilon"), by_replicate(wl, "epsilon")
     seconds = wl.groupby("sweeps")["cpu_seconds"].mean()
@@ -60,7 +61,9 @@ def comparisons(awl: pd.DataFrame, wl: pd.DataFrame) -> list[Row]:
             mean, sd, runs = sample_of(errors[sweeps])
             row |= {f"{name}_runs": runs, f"{name}_epsilon_mean": mean, f"{name}_epsilon_sd": sd}
         for equal, errors in zip(_EQUAL, (own, in_time), strict=True):
-            ratio = ratio_interval(sample_of(errors[sweeps]), sample_of(other[sweeps]))
+            ratio = ratio_interval(
+                sample_of(errors[sweeps]), sample_of(other[sweeps]), margin=margin
+            )
             row |= named_interval(f"{equal}_ratio", ratio)
             row[f"{equal}_verdict"] = verdict(*ratio[1:])
         rows.append(row)

@@ -1,0 +1,43 @@
+"""Making the reference that a model lacks, within a budget."""
+
+from wlbench.model.models import Model
+from wlbench.references import cache
+from wlbench.references.exact import exact_reference
+from wlbench.references.lookup import lacks_reference
+from wlbench.references.verify import misfits
+from wlbench.runner.best import dos
+from wlbench.support.errors import InputError, WlbenchError
+from wlbench.support.progress import Progress
+
+_MAX_MISFIT = 5  # standard errors
+
+
+class NotMadeError(WlbenchError):
+    def __init__(self, model: Model, why: object) -> None:
+        super().__init__(f"no reference was made for {model}: {why}")
+
+
+def make_reference(model: Model, seconds: float, jobs: int | None, progress: Progress) -> None:
+    """If the model has no reference: count it if that fits the CPU seconds, or else estimate it."""
+    if not lacks_reference(model) or exact_reference(model, progress, jobs, seconds):
+        return
+    with cache.turn(model.key, f"Estimating ln g of {model}, in another process", progress):
+        if lacks_reference(model):
+            _estimate(model, seconds, jobs, progress)
+
+
+def _estimate(model: Model, seconds: float, jobs: int | None, progress: Progress) -> None:
+    # What is then scored may come from `dos` too, and must not share this walk's errors.
+    seed = int(model.key[:8], 16)
+    try:
+        result = dos(model, seconds, seed=seed, jobs=jobs, progress=progress)
+    except InputError as error:
+        raise NotMadeError(model, error) from None
+    cure = "Give --make-reference more seconds."
+    if not result.converged:
+        raise NotMadeError(model, f"the estimate has not converged: {result.warning}. {cure}")
+    for what, misfit in misfits(model, result.energy, result.log_g, result.log_g_error).items():
+        if not misfit <= _MAX_MISFIT:
+            why = f"the estimate misses {what} by {misfit:.1f} standard errors"
+            raise NotMadeError(model, f"{why}. {cure}")
+    result.register()
