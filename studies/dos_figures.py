@@ -1,4 +1,4 @@
-"""The figures of docs/dos.md and docs/references.md, on one core.
+"""The figures of docs/dos.md, on one core.
 
 Usage: python studies/dos_figures.py [NAME ...], with names from FIGURES; by default, all.
 """
@@ -11,7 +11,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from wlbench import Method, Model, reference, score
-from wlbench.analysis.thermodynamics import energy_distribution
 from wlbench.runner.best import dos, spend
 from wlbench.runner.best_result import DosResult
 from wlbench.samplers.ladder.teams import PackTeam
@@ -97,23 +96,6 @@ def small_coverage() -> None:
     )
 
 
-def shipped_references() -> None:
-    """Their errors at the values that are known exactly, none of which was imposed."""
-    for size in 16, 32, 80:
-        found = reference(Model("potts", size))
-        sites, q = size**2, 10
-        flips = sites * q * (q - 1)
-        lowest = found.log_g[:4] - np.log([q, flips, 2 * flips, 2 * flips * (q - 2)])
-        p, like = energy_distribution(found.energy, found.log_g, 1e100), -found.energy
-        mean = p @ like
-        variance = p @ (like - mean) ** 2
-        print(f"L = {size}: {found.cpu_seconds:.0f} s, {found.command}")
-        print(f"  rms standard error {np.sqrt(np.mean(found.log_g_error**2)):.4f}")
-        print(f"  lowest levels {lowest.round(4)} ± {found.log_g_error[0]:.4f}")
-        print(f"  like bonds: mean {mean / (2 * sites / q) - 1:+.1e}, ", end="")
-        print(f"variance {variance / (2 * sites * (q - 1) / q**2) - 1:+.1e}")
-
-
 FIGURES: dict[str, Callable[[], None]] = {
     "ising80": lambda: compare(Model("ising", 80), 200_000, (None, False)),
     "potts32": lambda: compare(Model("potts", 32), 1_000_000, ("random", True)),
@@ -123,7 +105,6 @@ FIGURES: dict[str, Callable[[], None]] = {
     "coverage-potts32": lambda: many_seeds((Model("potts", 32), 12_000_000, 30)),
     "ising32": lambda: compare(Model("ising", 32), 200_000),
     "ising128": lambda: compare(Model("ising", 128), 200_000),
-    "references": shipped_references,
 }
 
 if __name__ == "__main__":
