@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from wlbench.samplers import ladder, program, wang_landau
+from wlbench.samplers import ladder, program, rivals, wang_landau
 from wlbench.samplers.protocol import AnyMethod, Parameter, Sampler
 from wlbench.support.errors import choose
 
@@ -16,7 +16,7 @@ DEFAULT_METHODS = (BASELINE, "awl")
 STREAM_VERSION = 4
 """The highest that any sampler has."""
 
-SAMPLERS: list[Sampler] = [wang_landau.WangLandau(), wang_landau.Sad(), BEST]
+SAMPLERS: list[Sampler] = [wang_landau.WangLandau(), wang_landau.Sad(), BEST, *rivals.SAMPLERS]
 TABLES: dict[str, Callable[[Any, Path], AnyMethod]] = {"program": program.read}
 """The tables of a study file that define a method, each with its reader."""
 released_rule = wang_landau.rule_of
