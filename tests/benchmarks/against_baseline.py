@@ -1,69 +1,87 @@
-"""`make bench`: ns per step in real studies, beside textbook.c. Each ratio is from one round."""
+"""`make bench`: ns per step in real studies, beside textbook.c, in alternating rounds.
+
+Each figure is a geometric mean over the rounds, with Student's 95% interval. A ratio pairs the
+values of one round.
+"""
 
 import argparse
 import json
 import os
+import shlex
 import subprocess
 import tempfile
 from pathlib import Path
-from statistics import median
+
+import numpy as np
+from scipy import stats
 
 import wlbench
 from wlbench.samplers.streams import instruction_set
 from wlbench.support.provenance import cpu_model
 
-KERNELS = [(model, method) for model in ("ising", "potts") for method in ("wl", "awl")]
+MODELS, METHODS = ("ising", "potts"), ("wl", "awl")
+COMPANY = {"interleaved": 8, "alone": 1}
+SIZE, SWEEPS = 80, 10_000
 
 
-def own_cost(folder, model, method, size, sweeps, replicates=8):
+def own_cost(folder, model, method, replicates):
     path = Path(folder, "bench.db")
     path.unlink(missing_ok=True)
-    keys = {"model": model, "size": size, "method": method, "sweeps": sweeps}
+    keys = {"model": model, "size": SIZE, "method": method, "sweeps": SWEEPS}
     wlbench.run_study(wlbench.Study(eta0=1, replicates=replicates, **keys), path, jobs=1)
     runs = wlbench.Database(path).runs()
-    return 1e9 * runs["cpu_seconds"].sum() / (runs["sweeps"].sum() * size**2)
+    return 1e9 * runs["cpu_seconds"].sum() / (runs["sweeps"].sum() * SIZE**2)
 
 
-def baseline_cost(program, model, method, size, sweeps):
-    output = subprocess.check_output([program, model, str(size), method, "1", str(sweeps), "1"])
-    return json.loads(output)["ns_per_step"]
+def program_cost(*command):
+    return json.loads(subprocess.check_output(list(map(str, command))))["ns_per_step"]
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=3)
-    rounds = range(parser.parse_args().rounds)
+def measure(rounds, peer):
     costs = {}
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder, "textbook"), Path(__file__).with_name("textbook.c")
         compiler = os.environ.get("CC", "cc")
         subprocess.check_call([compiler, "-O3", "-march=native", source, "-o", program, "-lm"])
-        for number in rounds:
-            for kernel in KERNELS:
-                costs["baseline", kernel, number] = baseline_cost(program, *kernel, 80, 20_000)
-                costs["own", kernel, number] = own_cost(folder, *kernel, 80, 20_000)
-                costs["large", kernel, number] = own_cost(folder, *kernel, 256, 1000)
-                costs["alone", kernel, number] = own_cost(folder, *kernel, 80, 20_000, 1)
+        for number in range(rounds):
+            if peer:
+                costs.setdefault("peer", []).append(program_cost(*shlex.split(peer)))
+            for model in MODELS:
+                for case in ["textbook", *COMPANY]:
+                    for method in METHODS[:: -1 if number % 2 else 1]:
+                        if case in COMPANY:
+                            cost = own_cost(folder, model, method, COMPANY[case])
+                        else:
+                            cost = program_cost(program, model, SIZE, method, 1, SWEEPS, 1)
+                        costs.setdefault((case, model, method), []).append(cost)
+    return {key: np.array(values) for key, values in costs.items()}
 
-    def cost(what, kernel):
-        return median(costs[what, kernel, number] for number in rounds)
 
-    def ratio(top, bottom):
-        ratios = [costs[*top, number] / costs[*bottom, number] for number in rounds]
-        return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+def said(values):
+    logs = np.log(values)
+    low, high = np.exp(stats.t.interval(0.95, logs.size - 1, logs.mean(), stats.sem(logs)))
+    return f"{np.exp(logs.mean()):.2f} [{low:.2f}, {high:.2f}]"
 
-    print(f"{cpu_model()}, {instruction_set()}; medians (and ranges) of {len(rounds)} rounds")
-    for kernel in KERNELS:
-        own = ("own", kernel)
-        print(
-            f"{' '.join(kernel):10} {cost(*own):5.2f} ns, baseline {cost('baseline', kernel):5.1f}:"
-            f" speed-up {ratio(('baseline', kernel), own)};"
-            f" L = 256 costs {ratio(('large', kernel), own)};"
-            f" a lone run {cost('alone', kernel):5.2f} ns"
-        )
-    for model in "ising", "potts":
-        steps = ratio(("own", (model, "awl")), ("own", (model, "wl")))
-        print(f"{model}: an AWL step costs {steps} WL steps")
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=8)
+    parser.add_argument("--peer", help="an Ising WL command that prints JSON with ns_per_step")
+    options = parser.parse_args()
+    costs = measure(options.rounds, options.peer)
+    print(f"{cpu_model()}, {instruction_set()}; {options.rounds} rounds")
+    for case in ["textbook", *COMPANY]:
+        for model in MODELS:
+            for method in METHODS:
+                own = costs[case, model, method]
+                gain = costs["textbook", model, method] / own
+                more = f", speed-up {said(gain)}" if case in COMPANY else ""
+                print(f"{case}, {model} {method}: {said(own)} ns{more}")
+            steps = costs[case, model, "awl"] / costs[case, model, "wl"]
+            print(f"{case}, {model}: an AWL step costs {said(steps)} WL steps")
+    for case in COMPANY if options.peer else []:
+        gain = costs["peer"] / costs[case, "ising", "wl"]
+        print(f"peer: {said(costs['peer'])} ns; {case}, wlbench's speed-up is {said(gain)}")
 
 
 if __name__ == "__main__":

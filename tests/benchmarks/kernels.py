@@ -24,13 +24,13 @@ OTHER_MODELS = {
 }
 
 
-def started(model, method, size):
+def started(model, method, size, lanes=LANES):
     engine = Engine(
         Model(size=size, **OTHER_MODELS.get(model, {"name": model})),
         Method(method, eta0=1),
-        len(LANES),
+        len(lanes),
     )
-    for lane in LANES:
+    for lane in lanes:
         engine.load(lane, engine.first_state(np.random.SeedSequence(lane)))
     return engine
 
@@ -39,19 +39,25 @@ class Step:
     version = version_of(__file__)
     params = (["ising", "potts"], ["wl", "awl"], [16, 80, 256])
     param_names = ("model", "method", "size")
+    lanes = LANES
 
     def track_ns_per_step(self, model, method, size):
         """The best of many short stretches: other load only ever adds time."""
-        engine, costs = started(model, method, size), []
+        engine, costs = started(model, method, size, self.lanes), []
         sites = engine.model.sites
-        engine.advance(LANES, 1_000_000 // sites)
+        engine.advance(self.lanes, 1_000_000 // sites)
         for _ in range(300):
             began = time.thread_time()
-            sweeps = engine.advance(LANES, max(1, 100_000 // sites))
-            costs.append((time.thread_time() - began) / (sweeps * sites * len(LANES)))
+            sweeps = engine.advance(self.lanes, max(1, 100_000 // sites))
+            costs.append((time.thread_time() - began) / (sweeps * sites * len(self.lanes)))
         return 1e9 * min(costs)
 
     track_ns_per_step.unit = "ns"
+
+
+class Alone(Step):
+    params = (["ising", "potts"], ["wl", "awl"], [80])
+    lanes = range(1)
 
 
 class OtherRules(Step):

@@ -1,0 +1,68 @@
+"""How often the 95% intervals of `dos` hold the truth: the table of docs/results/dos.md.
+
+Usage: python studies/dos_coverage.py
+
+Each budget is just above the least that converges, where the claim is weakest. Magnetization has
+no exact value here, so a run with 40 times the budget stands in, and its error is added.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from wlbench import DosResult, Model, dos, reference, thermodynamics
+from wlbench.analysis.transitions import transition
+
+SEEDS = range(101, 141)
+MODELS = [
+    Model("ising", 16),
+    Model("potts", 8),
+    Model("ising", 8, field=1),
+    Model("ising", 12, disorder_seed=1),
+    Model("ising", 4, lattice="cubic"),
+    Model("ising", 12, lattice="triangular", couplings=-1),
+    Model("ising", 6, lattice="honeycomb", boundary="open"),
+    Model("potts", 6, q=3, boundary="cylinder"),
+    Model("blume-capel", 6, crystal_field=2),
+    Model("ising", 64),
+]
+TEMPERATURES = np.geomspace(0.5, 8, 13)
+
+
+def threshold(model: Model) -> int:
+    """The first budget at which most of some other seeds converge."""
+    sweeps = 8192
+    while sum(dos(model, sweeps=sweeps, seed=n, jobs=1).converged for n in range(3)) < 2:
+        sweeps = sweeps * 3 // 2
+    return sweeps
+
+
+def scores(result: DosResult, long: DosResult) -> dict[str, object]:
+    truth = reference(result.model)
+    values, errors = result.thermodynamics(TEMPERATURES), result.thermodynamics_error(TEMPERATURES)
+    exact = thermodynamics(truth.energy, truth.log_g, TEMPERATURES)
+    near, doubt = long.thermodynamics(TEMPERATURES), long.thermodynamics_error(TEMPERATURES)
+    found = {"log_g": (result.log_g - truth.log_g) / result.log_g_error}
+    for name in "energy", "specific_heat", "entropy":
+        found[name] = (getattr(values, name) - getattr(exact, name)) / getattr(errors, name)
+    for name in "magnetization", "susceptibility", "binder":
+        spread = np.hypot(getattr(errors, name), getattr(doubt, name))
+        found[name] = (getattr(values, name) - getattr(near, name)) / spread
+    own = vars(result.transition())
+    true = vars(transition(truth.energy, truth.log_g, np.zeros((2, truth.energy.size))))
+    for name in "peak_temperature", "peak_heat", "latent_heat", "barrier":
+        found[name] = (own[name] - true[name]) / (own[f"{name}_error"] + 1e-12)
+    return found
+
+
+for model in MODELS:
+    sweeps, inside = threshold(model), defaultdict(list)
+    long = dos(model, sweeps=40 * sweeps, seed=100, jobs=1)
+    results = [dos(model, sweeps=sweeps, seed=seed, jobs=1) for seed in SEEDS]
+    converged = [result for result in results if result.converged]
+    whole = [result for result in converged if result.energy.size == reference(model).energy.size]
+    for result in whole:
+        for name, z in scores(result, long).items():
+            inside[name] += [abs(value) <= 1.96 for value in np.ravel(z) if not np.isnan(value)]
+    print(f"{model}, {sweeps:,} sweeps: {len(converged)} converged, {len(whole)} with all levels")
+    print("  ", *(f"{name} {np.mean(v):.0%}" for name, v in inside.items() if v), flush=True)

@@ -1,0 +1,73 @@
+"""The steps of `dos`. `python -m benchmarks.packs`, in tests/, compares them side by side."""
+
+import time
+
+import numpy as np
+
+from wlbench import Method, Model
+
+from . import version_of
+
+MODELS = {
+    "square": {"name": "ising", "size": 32},
+    "glass": {"name": "ising", "size": 32, "disorder_seed": 1},
+    "cubic": {"name": "ising", "size": 10, "lattice": "cubic"},
+    "potts": {"name": "potts", "size": 32},
+    "blume-capel": {"name": "blume-capel", "size": 32, "crystal_field": 2},
+}
+WARM_UP, STRETCH = 4096, 64  # sweeps of each walker; 30 stretches fit into the stage that follows
+
+
+def timer(name, *, recording):
+    """Times a stretch, with its censuses. Only a team records the magnetization."""
+    from wlbench.runner.best import spend
+    from wlbench.samplers.protocol import Setting
+    from wlbench.samplers.registry import BEST
+
+    model, seed = Model(**MODELS[name]), np.random.SeedSequence(1)
+    if recording:
+        team = BEST.team(model, seed, 1, 0, None)
+        spend(model, team, np.inf, 32 * WARM_UP)
+    else:
+        lanes, left = BEST.lanes(Setting(model, Method("dos")), 1), 32 * WARM_UP
+        lanes.load(0, lanes.first_state(seed))
+        while left:
+            left -= lanes.advance([0], left)
+
+    def ns_per_step():
+        began, sweeps = time.thread_time(), 32 * STRETCH
+        if recording:
+            team.advance(0, STRETCH)
+        else:
+            sweeps = lanes.advance([0], sweeps)
+        return 1e9 * (time.thread_time() - began) / (sweeps * model.sites)
+
+    return ns_per_step
+
+
+class PackStep:
+    version = version_of(__file__)
+    params = (list(MODELS),)
+    param_names = ("model",)
+
+    def setup(self, name):
+        if not hasattr(Model, "lattice"):
+            raise NotImplementedError
+
+    def track_ns_per_step(self, name):
+        stretch = timer(name, recording=True)
+        return min(stretch() for _ in range(30))
+
+    track_ns_per_step.unit = "ns"
+
+
+if __name__ == "__main__":
+    timers = {(name, on): timer(name, recording=on) for name in MODELS for on in (True, False)}
+    rounds = np.array([[stretch() for stretch in timers.values()] for _ in range(30)])
+    costs = dict(zip(timers, rounds.T, strict=True))
+    for name in MODELS:
+        own = costs[name, True]
+        print(
+            f"{name}: {np.median(own):.2f} ns, {np.median(own / costs['square', True]):.2f} times "
+            f"the square's; recording adds {np.median(own / costs[name, False]) - 1:.0%}"
+        )
