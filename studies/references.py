@@ -46,8 +46,9 @@ def costs() -> None:
 def shipped() -> None:
     """Their errors at the values that are known exactly."""
     names = (re.findall(r"\d+", path.stem) for path in SHIPPED.glob("potts-*.npz"))
-    for q, size in sorted((int(q), int(size)) for q, size in names):
-        found = reference(Model("potts", size, q=q))
+    models = [Model("potts", size, q=q) for q, size in sorted(tuple(map(int, n)) for n in names)]
+    for model in *models, *(Model("ising", size, lattice="cubic") for size in (6, 8)):
+        found, q = reference(model), model.q
         error, checks = (
             found.log_g_error,
             misfits(found.model, found.energy, found.log_g, found.log_g_error),

@@ -70,6 +70,19 @@ def test_a_shipped_estimate_has_its_command_and_passes_the_exact_checks(model):
     assert len(checks) == 4 and max(checks.values()) < 3
 
 
+@pytest.mark.parametrize("size", [6, 8])
+def test_a_shipped_cube_has_its_command_and_the_known_lowest_counts(size):
+    model = Model("ising", size, lattice="cubic")
+    found, n = reference(model), model.sites
+    assert np.array_equal(found.bins, model.level_bins) and not found.exact
+    assert "--lattice cubic" in found.command and re.fullmatch("[0-9a-f]{40}", found.commit)
+    lowest = np.log([2, 2 * n, 6 * n, n * (n - 7)])  # no flip, one, two adjacent, two apart
+    assert (np.abs(found.log_g[:4] - lowest) < 3 * found.log_g_error[:4]).all()
+    assert max(misfits(model, found.energy, found.log_g, found.log_g_error).values()) < 3
+    opposite = reference(Model("ising", size, lattice="cubic", couplings=-1))
+    assert np.array_equal(opposite.log_g, found.log_g)
+
+
 def test_the_shipped_files_stay_small():
     assert sum(path.stat().st_size for path in estimated.SHIPPED.glob("*.npz")) < 200_000
 
