@@ -46,7 +46,9 @@ def walked(model: Model, method: Method, seconds: float) -> Floats:
             lanes.load(lane, lanes.first_state(run_seed(1, model, method, 4 * team + lane)))
         end = time.thread_time() + 4 * seconds
         while time.thread_time() < end:
-            lanes.advance(four, 10**6 // model.sites)
+            behind = min(lanes.status(lane).phase for lane in four)
+            company = [lane for lane in four if lanes.status(lane).phase == behind]
+            lanes.advance(company, 10**6 // model.sites)
         for found in map(lanes.estimate, four):
             rows.append(errors(model, model.hamiltonian.energy_of(found.bins), found.u))
     return np.median(rows, axis=0)

@@ -1,0 +1,118 @@
+"""The CPU verdicts of docs/results/paper.md, and its figures of sweeps.
+
+Usage: python studies/verdicts.py
+
+Sweeps do not depend on the machine, so they are read from the stored tables. A CPU ratio is a ratio
+of sweeps times the cost of a step, which `make bench` measures side by side. Half-widths of the
+logarithms add in quadrature.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from wlbench.analysis.intervals import Interval, Sample, ratio_interval, verdict
+from wlbench.analysis.scaling import exponent, exponent_gap, pooled_ratio
+
+FOLDER = Path(__file__).parents[1] / "docs/results/paper"
+COSTS = pd.read_csv(FOLDER / "step-costs.csv", index_col=["model", "case"])
+CASES = "interleaved", "alone"
+TRANSIENT = {"ising": 100_000, "potts": 1_500_000}
+COLOURS = {"wl": "#0072B2", "awl": "#D55E00"}
+STYLES = {0.05: "-", 0.1: ":", 1.0: "--"}
+
+
+def said(interval: Interval) -> str:
+    value, low, high = interval
+    return f"{value:.2f} [{low:.2f}, {high:.2f}]"
+
+
+def in_cpu(ratio: Interval, model: str) -> list[str]:
+    cells = []
+    for case in CASES:
+        cost = COSTS.loc[model, case]
+        value = ratio[0] * cost["value"]
+        half = np.hypot(np.log(ratio[2] / ratio[1]), np.log(cost["high"] / cost["low"])) / 2
+        low, high = value * np.exp([-half, half])
+        cells.append(f"{said((value, low, high))} {verdict(low, high)}")
+    return cells
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|")
+
+
+def samples(rows: pd.DataFrame, method: str) -> list[Sample]:
+    columns = ["first_equilibration_sweeps_mean", "first_equilibration_sweeps_sd", "runs"]
+    return list(rows[rows["method"] == method][columns].itertuples(index=False, name=None))
+
+
+def first_equilibration() -> None:
+    figure = Figure((9, 3.6), layout="constrained")
+    for ax, model in zip(figure.subplots(1, 2), TRANSIENT, strict=True):
+        table = pd.read_csv(FOLDER / f"{model}_summary.csv").sort_values("size")
+        for eta0 in 0.05, 1.0:
+            rows = table[table["eta0"] == eta0]
+            sizes, awl, wl = rows["size"].unique(), samples(rows, "awl"), samples(rows, "wl")
+            for size, top, bottom in zip(sizes, awl, wl, strict=True):
+                ratio = ratio_interval(top, bottom)
+                row(model, eta0, size, said(ratio), *in_cpu(ratio, model))
+            fits = exponent(sizes, wl), exponent(sizes, awl), exponent_gap(sizes, awl, wl)
+            row(model, eta0, "exponents", *map(said, fits))
+            pooled = pooled_ratio(awl, wl)
+            row(model, eta0, "pooled", said(pooled), *in_cpu(pooled, model))
+            for method, own in ("wl", wl), ("awl", awl):
+                mean, spread, _ = np.transpose(own)
+                style = {"color": COLOURS[method], "linestyle": STYLES[eta0], "marker": "o"}
+                ax.errorbar(sizes, mean, spread, label=f"{method}, η0 = {eta0:g}", **style)
+        slow, fast = table[table["eta0"] == 0.05], table[table["eta0"] == 1]
+        pooled = pooled_ratio(samples(slow, "awl"), samples(fast, "wl"))
+        row(model, "AWL at 0.05, WL at 1", said(pooled), *in_cpu(pooled, model))
+        ax.set(title=model.title(), xlabel="L", ylabel="sweeps to first equilibration")
+        ax.legend()
+    figure.savefig(FOLDER / "first-equilibration.png", dpi=110)
+
+
+def epsilon_at(rows: pd.DataFrame, method: str, sweeps: float) -> Sample:
+    """Between snapshots, logarithms are interpolated."""
+    mean, spread = (
+        float(np.exp(np.interp(sweeps, rows["sweeps"], np.log(rows[f"{method}_epsilon_{key}"]))))
+        for key in ("mean", "sd")
+    )
+    return mean, spread, int(rows[f"{method}_runs"].iloc[0])
+
+
+def transient() -> None:
+    """At equal CPU time, AWL has WL's sweeps over its cost. The ends take the cost's ends."""
+    figure = Figure((9, 3.6), layout="constrained")
+    for ax, (model, sweeps) in zip(figure.subplots(1, 2), TRANSIENT.items(), strict=True):
+        for eta0, rows in pd.read_csv(FOLDER / f"{model}_figure-3.csv").groupby("eta0"):
+            wl, cells = epsilon_at(rows, "wl", sweeps), []
+            for case in CASES:
+                costs = COSTS.loc[model, case]
+                ratios = [ratio_interval(epsilon_at(rows, "awl", sweeps / c), wl) for c in costs]
+                low, high = np.min(ratios), np.max(ratios)
+                cells.append(f"{ratios[0][0]:.2g} [{low:.2g}, {high:.2g}] {verdict(low, high)}")
+            row(model, eta0, "ε", *cells)
+            for method, colour in COLOURS.items():
+                line = rows["sweeps"], rows[f"{method}_epsilon_mean"], STYLES[eta0]
+                ax.semilogy(*line, color=colour, label=f"{method}, η0 = {eta0:g}")
+        ax.set(title=f"{model.title()} L = 80", xlabel="sweeps", ylabel="mean ε")
+        ax.ticklabel_format(axis="x", scilimits=(0, 0))
+        ax.legend(fontsize="small")
+    figure.savefig(FOLDER / "figure-3.png", dpi=110)
+
+
+def tuned() -> None:
+    for best in pd.read_csv(FOLDER / "tuning_tuning.csv").itertuples():
+        ratio, model = (best.ratio, best.ratio_low, best.ratio_high), best.model_label.split()[0]
+        settings = best.wl_method_label, best.rival_method_label
+        row(best.model_label, *settings, said(ratio), *in_cpu(ratio, model.lower()))
+
+
+if __name__ == "__main__":
+    first_equilibration()
+    transient()
+    tuned()
