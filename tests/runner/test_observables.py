@@ -101,6 +101,25 @@ def test_two_known_peaks_give_their_distance_and_barrier_unless_noise_could_have
     assert np.isnan(transition(energy, 1.25 * energy - (energy / 99) ** 2, 0 * noise).latent_heat)
 
 
+def test_a_comb_of_levels_makes_no_valley_and_deepens_none():
+    energy = np.arange(-2000.0, 2001)
+    comb, none = 1.25 * energy - 4 * (energy % 10 > 0), np.zeros((2, energy.size))
+    assert np.isnan(transition(energy, comb - (energy / 99) ** 2, none).barrier)
+    found = transition(energy, comb - 3 * ((energy / 600) ** 2 - 1) ** 2, none)
+    assert (found.latent_heat, found.barrier) == pytest.approx((1200, 3), rel=0.05)
+
+
+def test_weak_second_neighbours_leave_the_ising_transition_continuous():
+    steps = (1, 0, 1), (0, 1, 1), (1, 1, -0.25), (1, -1, -0.25)
+    rows = [
+        (x + 8 * y, (x + right) % 8 + 8 * ((y + down) % 8), coupling)
+        for x, y in np.ndindex(8, 8)
+        for right, down, coupling in steps
+    ]
+    result = dos(Model("ising", graph=rows), sweeps=1_000_000, jobs=1)
+    assert result.converged and np.isnan(result.transition().latent_heat)
+
+
 def exact_transition(model):
     """With the reference's own errors, as noise that is alike at neighbouring levels."""
     known = wlbench.reference(model)

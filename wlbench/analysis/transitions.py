@@ -12,6 +12,8 @@ _DRAWS = 200
 _SIGNIFICANT = 4  # standard errors. Noise alone makes valleys, and the deepest is picked.
 _LEAST_LEVELS = 6  # between two peaks; a narrower valley is the graininess of the lowest levels
 _LEAST_BARRIER = 0.02
+_BANDS = 7  # between the peaks. Where P(E) is a comb, the valley is that of each band's top.
+_SMOOTH = 0.85  # It is a comb if that leaves less than this of the depth.
 
 
 @dataclass(frozen=True)
@@ -49,8 +51,8 @@ def transition(energy: Floats, log_g: Floats, deviations: Floats) -> Transition:
         signs = np.linalg.qr(signs - signs.mean(axis=0))[0] * np.sqrt(_DRAWS)
         drawn = [_measures(energy, log_g + row @ deviations, temperature, mean) for row in signs]
         errors = widening(groups) * np.std(drawn, axis=0) * np.sqrt(groups / (groups - 1))
-    between = np.diff(_coexisting(energy, log_g, mean))[0] - 1
-    if not (between >= _LEAST_LEVELS and best[3] > _SIGNIFICANT * errors[3] + _LEAST_BARRIER):
+    deep = best[3] > _SIGNIFICANT * errors[3] + _LEAST_BARRIER
+    if not (deep and _two_phases(energy, log_g, *_coexisting(energy, log_g, mean))):
         best[2:] = errors[2:] = np.nan
     return Transition(*np.column_stack([best, errors]).ravel().tolist())
 
@@ -60,8 +62,28 @@ def _measures(energy: Floats, log_g: Floats, near: float, mean: float) -> Floats
     low, high = _coexisting(energy, log_g, mean)
     chord = np.interp(energy[low : high + 1], energy[[low, high]], log_g[[low, high]])
     heat = _cumulants(energy, log_g, 1 / temperature)[0] / temperature**2
-    depth = (chord - log_g[low : high + 1]).max()
+    depth = _depth(energy[low : high + 1], chord - log_g[low : high + 1])
     return np.array([temperature, heat, energy[high] - energy[low], depth])
+
+
+def _depth(energy: Floats, below: Floats) -> float:
+    """Unequal couplings make some levels much rarer than their neighbours, which is no barrier."""
+    bands = np.floor(_BANDS * (energy - energy[0]) / np.ptp(energy))
+    tops = np.minimum.reduceat(below, np.unique(bands, return_index=True)[1])
+    return float(below.max() if tops.max() > _SMOOTH * below.max() else tops.max())
+
+
+def _two_phases(energy: Floats, log_g: Floats, low: int, high: int) -> bool:
+    """Two teeth of a comb lie close together. A few high levels that lie far apart, as above a
+    ground state, hold too little weight beside a band midway."""
+    gap = energy[high] - energy[low]
+    exponent = log_g - (log_g[high] - log_g[low]) / gap * energy
+    p = np.exp(exponent - exponent.max())
+    spread = np.sqrt(np.cov(energy, aweights=p, ddof=0))
+    cold, middle, hot = (
+        p[abs((energy - energy[low]) / gap - x) < 1 / 6].sum() for x in (0, 0.5, 1)
+    )
+    return bool(high - low > _LEAST_LEVELS and gap > spread and middle**2 < cold * hot)
 
 
 def _peak_temperature(energy: Floats, log_g: Floats) -> float:
