@@ -4,6 +4,7 @@ Labels go to the lines, so `ax.legend()` shows them.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -26,6 +27,30 @@ _MEASURES = {
     "objective": "objective h",
     "lyapunov": "Lyapunov function V",
 }
+# Matplotlib's `petroff10`, which is made for colour-blind readers, with the strongest first.
+COLOURS = (
+    *("#3f90da", "#bd1f01", "#ffa90e", "#832db6", "#717581"),
+    *("#e76300", "#92dadd", "#a96b59", "#94a4a2", "#b9ac70"),
+)
+# Triangles that point up or sideways mark bounds, and plain dashes mark missing levels.
+_MARKERS, _DASHES = "osDvPXp*", ("-", ":", "-.")
+
+
+@dataclass(frozen=True)
+class Style:
+    color: str
+    marker: str
+    linestyle: str
+
+    @classmethod
+    def of(cls, colour: int, variant: int = 0) -> "Style":
+        """The first 24 variants of a colour differ in their marker or their dashes."""
+        marker = _MARKERS[(colour + variant) % len(_MARKERS)]
+        return cls(COLOURS[colour], marker, _DASHES[variant % len(_DASHES)])
+
+    def line(self, label: str) -> dict[str, Any]:
+        """The arguments of `ax.plot`."""
+        return {**vars(self), "markersize": 3.8, "linewidth": 1.3, "label": literal(label)}
 
 
 def first_equilibration(summary: pd.DataFrame, ax: Axes, *, cost: str = "sweeps") -> None:
@@ -90,7 +115,8 @@ def specific_heat(heat: pd.DataFrame, ax: Axes, *, relative: bool = False) -> No
         mean = rows.groupby("temperature")[["specific_heat", "true_specific_heat"]].mean()
         value, truth = mean["specific_heat"], mean["true_specific_heat"]
         value = 100 * (value / truth.where(truth > 1e-250) - 1) if relative else value
-        style |= {"markersize": 2, "linestyle": "--" if rows["levels_unvisited"].any() else "-"}
+        style["linestyle"] = "--" if rows["levels_unvisited"].any() else "-"
+        style |= {"markevery": max(1, len(mean) // 15), "linewidth": 1}
         ax.plot(mean.index, value, **style)
     if relative:
         ax.axhline(0, color="black", linewidth=0.6)
@@ -105,10 +131,10 @@ def specific_heat(heat: pd.DataFrame, ax: Axes, *, relative: bool = False) -> No
     ax.set(xlabel="temperature T", ylabel="error in mean C (%)" if relative else "specific heat C")
 
 
-def literal(text: str) -> str:
+def literal(text: str, most: int = 70) -> str:
     """A label that Matplotlib shows as it is. It reads $ as mathematics, and hides a leading _."""
     shown = cell(text)
-    shown = shown if len(shown) <= 70 else f"{shown[:40]}…{shown[-29:]}"
+    shown = shown if len(shown) <= most else f"{shown[: most // 2]}…{shown[1 - most // 2 :]}"
     return " " * shown.startswith("_") + shown.replace("$", r"\$")
 
 
@@ -126,15 +152,17 @@ def _require(frame: pd.DataFrame, source: str, *columns: str) -> None:
 def _series(frame: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """The rows and style of each line, which is labelled by what sets it apart.
 
-    If `method_label` is categorical, a method has its category's style in every plot.
+    A method has the same style in every plot if the frame has a column `_style`, or if
+    `method_label` is categorical.
     """
     keys = [key for key in ("study", "model_label") if frame[key].nunique() > 1]
     lines = frame.groupby([*keys, "method_label"], sort=False, observed=True)
     fixed = not keys and isinstance(frame["method_label"].dtype, pd.CategoricalDtype)
     for index, (names, rows) in enumerate(lines):
         index = int(rows["method_label"].cat.codes.iloc[0]) if fixed else index
-        style = {"color": f"C{index % 10}", "marker": "osDvPXh"[index % 7], "markersize": 3.5}
-        yield rows, {**style, "linewidth": 1.1, "label": literal(", ".join(map(str, names)))}
+        style = Style.of(index % len(COLOURS), index // len(COLOURS))
+        style = rows["_style"].iloc[0] if "_style" in rows and not keys else style
+        yield rows, style.line(", ".join(map(str, names)))
 
 
 def _mark(ax: Axes, x: Any, y: Any, marker: str, color: str, label: str | None = None) -> None:

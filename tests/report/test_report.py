@@ -1,6 +1,7 @@
 """The report's page, files and plots, as a user meets them."""
 
 import csv
+import json
 import os
 import sqlite3
 import subprocess
@@ -15,11 +16,12 @@ from matplotlib.figure import Figure
 
 from wlbench import Database, InputError, Study, plots, run_study, summarize
 from wlbench.report import page
-from wlbench.report.drawing import MAX_METHODS
+from wlbench.report.drawing import MAX_METHODS, legend_entries
 from wlbench.report.latex import latex_table
 from wlbench.report.page import file_stem, write_report
 from wlbench.report.parts import Results
-from wlbench.report.sections import overview
+from wlbench.report.sections import against_wl, overview
+from wlbench.report.styles import styles_of
 from wlbench.report.wording import TextTable
 from wlbench.store.connections import writing
 
@@ -76,11 +78,13 @@ def index(database, tmp_path_factory):
 
 
 def test_the_page_links_to_its_own_files_only_and_to_all_of_them(index):
-    links = {link for link in Page(index).links if not link.startswith("#")}
+    links = {link for link in Page(index).links if not link.startswith(("#", "data:,"))}
     assert links | {"index.html"} == {path.name for path in index.parent.iterdir()}
     assert [path.name for path in index.parent.parent.iterdir()] == ["b"]
-    for name in "first-equilibration.png", "epsilon.pdf", "specific-heat.png", "summary.tex":
-        assert f"{file_stem(NAME)}_{name}" in links
+    figures = "first-equilibration", "epsilon", "specific-heat", "equilibrations", "leaderboard"
+    tables = "summary", "ratios", "errors", "failures", "equilibrations", "leaderboard-1-rms-error"
+    for names, suffixes in (figures, ("png", "pdf")), (tables, ("csv", "tex")):  # the release's
+        assert {f"{file_stem(NAME)}_{n}.{suffix}" for n in names for suffix in suffixes} <= links
 
 
 def test_the_page_says_what_would_mislead(index):
@@ -135,15 +139,18 @@ def test_a_study_that_has_not_begun_and_a_database_without_one(database, tmp_pat
 
 def test_what_does_not_fit_is_said_to_be_left_out(database, tmp_path, monkeypatch):
     (picture,) = overview.error(Results(database, "many")).pictures
-    assert f"first {MAX_METHODS} of 20 methods" in picture.caption
-    monkeypatch.setattr(page, "SECTIONS", [overview.summary])
+    assert f"draws {MAX_METHODS} of up to 20 methods" in picture.caption
+    assert {"wl", "awl"} == {label.split()[0] for label in legend_entries(picture.figure)} - {
+        "some"
+    }
+    monkeypatch.setattr(page, "SECTIONS", [overview.first_equilibration])
     monkeypatch.setattr(page, "MAX_ROWS", 5)
     assert "first 5 of 20 rows" in Page(write_report(database, tmp_path, "many")).text
     assert len(pd.read_csv(tmp_path / "many_summary.csv")) == 20
 
 
 def test_users_files_are_left_alone(database, tmp_path, monkeypatch):
-    monkeypatch.setattr(page, "SECTIONS", [overview.summary])
+    monkeypatch.setattr(page, "SECTIONS", [overview.notes])
     own = tmp_path / "index.html"
     own.write_text("mine")
     for out, words in (tmp_path, "not a wlbench"), (own, "Not a dir"), (own / "x", "cannot write"):
@@ -197,3 +204,46 @@ def test_an_error_curve_ends_where_the_first_run_does():
     ax.figure.draw_without_rendering()
     with pytest.raises(InputError, match="summarize"):
         plots.first_equilibration(frame, ax)
+
+
+def test_the_verdict_counts_what_its_figure_and_table_hold(database):
+    results = Results(database, "many")
+    awl = results.summary.index[results.summary["method"] == "awl"]
+    results.summary.loc[awl, "sweeps_ratio"] = ratios = np.repeat([0.5, 1, 2], [3, 6, 1])
+    results.summary.loc[awl, "sweeps_ratio_low"] = ratios / 1.5
+    results.summary.loc[awl, "sweeps_ratio_high"] = ratios * 1.5
+    section = against_wl.against_wl(results)
+    words = "awl needs fewer sweeps to equilibrate in 3 of 10 settings, "
+    assert words in section.lead[0]
+    assert "needs more sweeps in 1 of 10" in section.lead[0]
+    marks = [
+        (x, line.get_markerfacecolor() != "white")
+        for line in section.pictures[0].figure.axes[0].lines
+        for x, y in line.get_xydata()
+        if abs(y) < 0.5 and line.get_linestyle() == "None"
+    ]
+    assert sorted(marks) == [(ratio, ratio != 1) for ratio in ratios]
+    assert list(section.tables[0].data.query("question == 'sweeps'")["ratio"]) == list(ratios)
+
+
+def test_each_panel_keeps_within_the_cell_that_the_page_cuts_out(database):
+    results = Results(database, NAME)
+    for make in page.advice.advice, against_wl.against_wl, overview.error:
+        figure = make(results).pictures[0].figure
+        for index, ax in enumerate(figure.axes):
+            (row, column), (width, height) = divmod(index, figure.columns), figure.cell
+            box = ax.get_tightbbox().transformed(figure.dpi_scale_trans.inverted())
+            top = figure.get_figheight() - row * height
+            assert column * width <= box.x0 < box.x1 <= (column + 1) * width
+            assert top - height <= box.y0 < box.y1 <= top
+
+
+def test_thirty_methods_differ_in_style_and_the_ten_drawn_in_colour():
+    names = ["wl", *(f"m{number}" for number in range(29))]
+    summary = pd.DataFrame({"method_label": names, "rms_error_mean": range(30, 0, -1)})
+    summary = summary.assign(
+        model_label="m", method_settings=[json.dumps({"name": n}) for n in names]
+    )
+    styles = styles_of([summary])
+    assert len(set(styles.values())) == 30
+    assert len({styles[name].color for name in ["wl", *names[-9:]]}) == 10

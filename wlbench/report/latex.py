@@ -15,6 +15,9 @@ _ESCAPES = str.maketrans(
         # At the start of a row, the line break before would take these for its arguments.
         "[": "{[}",
         "*": "{*}",
+        "×": r"$\times$",
+        "†": r"\dag{}",
+        "∞": r"$\infty$",
         "±": r"$\pm$",
         "≥": r"$\geq$",
         "≤": r"$\leq$",

@@ -1,37 +1,43 @@
 """The report: one static page, with its figures and tables as files beside it."""
 
-import hashlib
-import re
 import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
 import jinja2
 
 from wlbench.database import Database
+from wlbench.plots import Style
 from wlbench.report.latex import latex_table
 from wlbench.report.parts import Picture, Results, Section, SectionMaker, Table
-from wlbench.report.request import checked_studies, unwritable
+from wlbench.report.request import checked_studies, file_stem, unwritable
 from wlbench.report.sections import (
-    answer,
+    advice,
+    against_wl,
     bias,
     convergence,
     equilibrations,
     leaderboard,
     overview,
+    repeating,
     table_one,
     transient,
     tuning,
 )
+from wlbench.report.styles import styles_of
+from wlbench.report.tiles import keys_of, tiles_of
+from wlbench.report.wording import rounded
 from wlbench.support import checks
 from wlbench.support.text import cell, write_csv
 from wlbench.support.version import VERSION
 
 SECTIONS: list[SectionMaker] = [
-    answer.answer,
-    overview.notes,
+    advice.advice,
     leaderboard.leaderboard,
-    overview.summary,
+    leaderboard.second_measure,
+    against_wl.against_wl,
     overview.first_equilibration,
     overview.error,
     overview.specific_heat,
@@ -42,8 +48,21 @@ SECTIONS: list[SectionMaker] = [
     convergence.convergence,
     bias.bias,
     bias.handover,
+    overview.notes,
+    repeating.repeating,
 ]
 MAX_ROWS = 300  # of a table on the page; its files have them all
+
+
+@dataclass(frozen=True)
+class _Article:
+    """A study on the page. `facts` is the line under its name."""
+
+    name: str
+    stem: str
+    facts: str
+    warning: str
+    sections: list[Section]
 
 
 def write_report(
@@ -63,9 +82,15 @@ def write_report(
     names = checked_studies(database, page, study)
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
-        parts = [_write_study(Results(database, name, target), page.parent) for name in names]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in another script
+            studies = [_write_study(own, page.parent) for own in _results(database, names, target)]
         text = _template().render(
-            studies=parts, source=database.path.name, version=VERSION, most=MAX_ROWS
+            studies=studies,
+            source=database.path.name,
+            version=VERSION,
+            most=MAX_ROWS,
+            notes=overview.NOTES,
         )
         page.write_text(text, encoding="utf-8")
     except OSError as error:
@@ -73,21 +98,24 @@ def write_report(
     return page
 
 
-def file_stem(study: str) -> str:
-    """A safe start for file names, which differs between studies even where case is ignored."""
-    safe = re.sub("[^a-z0-9]+", "-", study.lower())[:40].strip("-") or "study"
-    return safe if safe == study else f"{safe}-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
+def _results(database: Database, names: list[str], target: float | None) -> Iterator[Results]:
+    """One at a time, since their snapshots are large, but with one set of styles."""
+    styles: dict[str, Style] = {}
+    waiting = [Results(database, name, target, styles) for name in names]
+    styles |= styles_of([results.summary for results in waiting])
+    while waiting:
+        yield waiting.pop(0)
 
 
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters["cell"] = cell
+    environment.filters |= {"cell": cell, "tiles": tiles_of, "keys": keys_of}
     return environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
 
 
-def _write_study(results: Results, folder: Path) -> tuple[str, str, list[Section]]:
+def _write_study(results: Results, folder: Path) -> _Article:
     stem, sections = file_stem(results.study), []
     # A shard can hold a study's name and none of its runs.
     for make in SECTIONS if len(results.summary) else []:
@@ -97,7 +125,22 @@ def _write_study(results: Results, folder: Path) -> tuple[str, str, list[Section
                 _write_table(table, folder / f"{stem}_{table.name}")
             for picture in section.pictures:
                 _write_picture(picture, folder / f"{stem}_{picture.name}")
-    return results.study, stem, sections
+            for name, text in section.files.items():
+                (folder / name).write_text(text, encoding="utf-8")
+    return _Article(results.study, stem, *_progress(results), sections)
+
+
+def _progress(results: Results) -> tuple[str, str]:
+    """What was run, and a warning if some of it is missing."""
+    summary = results.summary
+    runs, done = int((summary["runs"] + summary["absent"]).sum()), int(summary["done"].sum())
+    counts = {noun: summary[f"{noun}_label"].nunique() for noun in ("model", "method")}
+    facts = ", ".join(
+        f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in (counts | {"run": runs}).items()
+    )
+    if processors := "; ".join(summary["cpu_model"].dropna().unique()[:5]):
+        facts += f", {rounded(results.runs['cpu_seconds'].sum())} CPU s on {processors}"
+    return facts, f"Only {done:,} of {runs:,} runs are done, so this may change." * (done < runs)
 
 
 def _write_table(table: Table, path: Path) -> None:
@@ -107,8 +150,5 @@ def _write_table(table: Table, path: Path) -> None:
 
 
 def _write_picture(picture: Picture, path: Path) -> None:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in another script
-        picture.figure.savefig(path.with_suffix(".png"), dpi=120)
-        picture.figure.set_layout_engine("none")  # laying it out again takes as long as drawing
-        picture.figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+    picture.figure.savefig(path.with_suffix(".png"), dpi=160)
+    picture.figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})

@@ -1,5 +1,7 @@
 """Checking what a report is asked for. It needs no Matplotlib, so that a refusal is quick."""
 
+import hashlib
+import re
 from pathlib import Path
 
 from wlbench.database import Database
@@ -23,6 +25,12 @@ def checked_studies(database: Database, page: Path, study: str | None) -> list[s
     if start and _MARK not in start:
         raise InputError(f"{page} is not a wlbench report: move it, or choose another --out")
     return names if study is None else [study]
+
+
+def file_stem(study: str) -> str:
+    """A safe start for file names, which differs between studies even where case is ignored."""
+    safe = re.sub("[^a-z0-9]+", "-", study.lower())[:40].strip("-") or "study"
+    return safe if safe == study else f"{safe}-{hashlib.sha256(study.encode()).hexdigest()[:8]}"
 
 
 def unwritable(page: Path, error: OSError) -> InputError:

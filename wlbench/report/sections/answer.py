@@ -1,8 +1,8 @@
-"""The report's first section: which method is better, and how surely, in sentences."""
+"""Which method is better, and how surely, in sentences."""
 
 import math
 
-from wlbench.analysis.intervals import ratio_interval, verdict
+from wlbench.analysis.intervals import Interval, ratio_interval, verdict
 from wlbench.report.parts import Results, Section
 from wlbench.report.wording import Row, rounded
 from wlbench.samplers.registry import BASELINE
@@ -16,10 +16,7 @@ def answer(results: Results) -> Section:
     rows = summary.to_dict("records")
     runs, done = int((summary["runs"] + summary["absent"]).sum()), int(summary["done"].sum())
     text = [f"Only {done:,} of {runs:,} runs are done, so this may change."] * (done < runs)
-    baselines: dict[str, list[Row]] = {}
-    for row in rows:
-        if row["method"] == BASELINE:
-            baselines.setdefault(row["model_label"], []).append(row)
+    baselines = baselines_of(rows)
     paragraphs = []
     for name, own in summary[summary["method"] != BASELINE].groupby("method", sort=False):
         if sentences := _sentences(str(name), own.to_dict("records"), baselines):
@@ -38,14 +35,30 @@ def answer(results: Results) -> Section:
     return Section("Which is better?", text)
 
 
+def baselines_of(rows: list[Row]) -> dict[str, list[Row]]:
+    """The WL groups of each model."""
+    baselines: dict[str, list[Row]] = {}
+    for row in rows:
+        if row["method"] == BASELINE:
+            baselines.setdefault(row["model_label"], []).append(row)
+    return baselines
+
+
+def error_pairs(rows: list[Row], baselines: dict[str, list[Row]]) -> list[tuple[Row, Row]]:
+    """Each group with each WL group whose error can be compared with its own."""
+    pairs = ((row, other) for row in rows for other in baselines.get(row["model_label"], []))
+    return [pair for pair in pairs if _errors_compare(*pair)]
+
+
+def error_ratio(row: Row, other: Row) -> Interval:
+    top, bottom = ((r["rms_error_mean"], r["rms_error_sd"], r["scored"]) for r in (row, other))
+    margin = max(row["_rms_error_margin"], other["_rms_error_margin"])
+    return ratio_interval(top, bottom, margin=margin)
+
+
 def _sentences(name: str, rows: list[Row], baselines: dict[str, list[Row]]) -> list[str]:
     paired = [row for row in rows if isinstance(row["versus"], str)]
-    errors = [
-        _final_error(row, other)
-        for row in rows
-        for other in baselines.get(row["model_label"], [])
-        if _errors_compare(row, other)
-    ]
+    errors = [_final_error(*pair) for pair in error_pairs(rows, baselines)]
     first, later = "To first equilibrate", "After equal sweeps"
     sentences = [
         _tally(first, f"{name} needs fewer sweeps than wl", "more", _costs(paired, "sweeps")),
@@ -80,9 +93,7 @@ def _errors_compare(row: Row, other: Row) -> bool:
 
 
 def _final_error(row: Row, other: Row) -> _Comparison:
-    top, bottom = ((r["rms_error_mean"], r["rms_error_sd"], r["scored"]) for r in (row, other))
-    margin = max(row["_rms_error_margin"], other["_rms_error_margin"])
-    ratio, low, high = ratio_interval(top, bottom, margin=margin)
+    ratio, low, high = error_ratio(row, other)
     return ratio, verdict(low, high)
 
 

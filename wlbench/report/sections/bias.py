@@ -12,18 +12,19 @@ from wlbench.analysis.bootstrap import by_replicate
 from wlbench.analysis.intervals import Interval, mean_interval, ratio_interval, sample_of
 from wlbench.database import COSTS
 from wlbench.report.drawing import by_model
-from wlbench.report.parts import Results, Section, Table
+from wlbench.report.parts import Picture, Results, Section, Table
 from wlbench.report.ratios import against
 from wlbench.report.sections.convergence import in_phase
 from wlbench.report.wording import ENDS, Row, TextTable, interval_text, named_interval, ratio_text
+from wlbench.samplers.methods import stored_method
 
 
 def bias(results: Results) -> Section | None:
-    deep, rows = in_phase(results), []
+    deep, rows = results.once(in_phase), []
     errors = _errors(results) if deep else {}
     for group, baseline in _pairs(results):
         is_deep = group["group_id"] in deep and baseline["group_id"] in errors
-        if group["_caveat"] and is_deep:
+        if is_deep and getattr(stored_method(group["method_settings"]), "levels_off", False):
             own, wl = errors[group["group_id"]].align(errors[baseline["group_id"]], "inner", axis=1)
             margin = results.margin("rms_error", [group["group_id"], baseline["group_id"]])
             rows += [_bias_row(group, own, wl, margin)] if own.shape[1] else []
@@ -40,19 +41,22 @@ def bias(results: Results) -> Section | None:
         "is a snapshot's, so the crossing lies between it and the snapshot before."
     )
     table = Table("bias", shown, pd.DataFrame(rows))
-    models = results.snapshots["model_label"].isin(table.data["model_label"])
-    caption, draw = (
-        "The mean rms error over the replicates.",
-        partial(plots.error, measure="rms_error"),
+    picture = _picture(
+        results, "bias", results.snapshots["model_label"].isin(table.data["model_label"])
     )
-    picture = by_model("bias", caption, results.snapshots[models], draw)
-    return Section("Bias", [text], [table], [picture])
+    return Section("Where does the error level off?", [text], [table], [picture])
+
+
+def _picture(results: Results, name: str, chosen: "pd.Series[bool]") -> Picture:
+    draw = partial(plots.error, measure="rms_error")
+    caption = "The mean rms error over the replicates."
+    return by_model(results, name, caption, results.snapshots[chosen], draw)
 
 
 def handover(results: Results) -> Section | None:
     if not results.summary["method"].str.endswith("-wl").any():
         return None
-    errors, rows = _errors(results), []
+    errors, rows, drawn = _errors(results), [], []
     groups = results.summary.to_dict("records")
     by_settings = {(row["model_label"], row["method_settings"]): row for row in groups}
     for group, baseline in _pairs(results):
@@ -63,6 +67,7 @@ def handover(results: Results) -> Section | None:
             trio = [row["group_id"] for row in (group, plain, baseline) if row]
             if plain and set(trio) <= errors.keys():
                 rows += _handover_rows(group, plain, baseline, [errors[key] for key in trio])
+                drawn += trio
     if not rows:
         return None
     columns = ["model", "method", "first equilibration / plain", "early sweep"]
@@ -73,7 +78,9 @@ def handover(results: Results) -> Section | None:
         "accurate as WL at the end: a ratio of 1 to each. The errors are rms errors. The early "
         "sweep is the first snapshot after WL's mean first equilibration."
     )
-    return Section("Handing over to WL", [text], [Table("handover", shown, pd.DataFrame(rows))])
+    table = Table("handover", shown, pd.DataFrame(rows))
+    picture = _picture(results, "handover", results.snapshots["group_id"].isin(drawn))
+    return Section("Does handing over to WL help?", [text], [table], [picture])
 
 
 def overtaking(own: pd.DataFrame, wl: pd.DataFrame, margin: float = 0) -> Interval:

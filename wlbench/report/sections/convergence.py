@@ -48,7 +48,7 @@ def exponent(distances: pd.DataFrame) -> tuple[float, float, float]:
 
 
 def convergence(results: Results) -> Section | None:
-    groups = in_phase(results)
+    groups = results.once(in_phase)
     if not groups:
         return None
     rows = [_row(late) for late in groups.values()]
@@ -63,8 +63,8 @@ def convergence(results: Results) -> Section | None:
         f"fit starts at {DEPTH} times the first snapshot that finds every run in the 1/t phase."
     )
     table = Table("convergence", shown, pd.DataFrame(rows))
-    picture = _picture(pd.concat(groups.values()))
-    return Section("Convergence under the 1/t rate", [text], [table], [picture])
+    picture = _picture(results, pd.concat(groups.values()))
+    return Section("Does the error fall as 1/t?", [text], [table], [picture])
 
 
 def _row(late: pd.DataFrame) -> Row:
@@ -81,9 +81,9 @@ def _shown(row: Row) -> list[str]:
     return [row["model_label"], row["method_label"], *counts, f"{row['exponent']:.2f}{ends}"]
 
 
-def _picture(frame: pd.DataFrame) -> Picture:
+def _picture(results: Results, frame: pd.DataFrame) -> Picture:
     frame = frame.assign(objective=frame["objective"] - np.log(frame["levels"]))
-    frame, left_out = fitted(frame, "model_label", 5)
+    frame, left_out = fitted(results, frame, panels=5)
     by_model = frame.groupby("model_label", sort=False)
     views = [(str(name), rows, measure) for name, rows in by_model for measure in _MEASURES]
     figure, axes = panels([name for name, _, _ in views])

@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from wlbench.analysis.intervals import ratio_interval
-from wlbench.plots import literal
 from wlbench.report.drawing import by_model
 from wlbench.report.parts import Picture, Results, Section, Table
 from wlbench.report.wording import Row, TextTable, interval_text, named_interval, rounded, spread
@@ -45,7 +44,7 @@ def equilibrations(results: Results) -> Section | None:
         "at their last sweep, and the mean is a bound."
     )
     table = Table("equilibrations", shown, pd.DataFrame(rows))
-    return Section("Equilibrations", [text], [table], [_picture(runs, times)])
+    return Section("How often is η halved?", [text], [table], [_picture(results, runs, times)])
 
 
 def _row(runs: pd.DataFrame, times: pd.DataFrame) -> Row:
@@ -84,15 +83,14 @@ def _shown(row: Row) -> list[str]:
     return cells
 
 
-def _picture(runs: pd.DataFrame, times: pd.DataFrame) -> Picture:
+def _picture(results: Results, runs: pd.DataFrame, times: pd.DataFrame) -> Picture:
     def draw(rows: pd.DataFrame, ax: Axes) -> None:
-        for name, own in rows.groupby("method_label", observed=True):
+        for name, own in rows.groupby("method_label", sort=False):
             sweeps = np.linspace(0, own["budget"].min(), 401)
             events = np.sort(times.loc[own.index].to_numpy(), axis=None)  # NaN sorts last
             counts = np.searchsorted(events, sweeps, "right") / len(own)
-            color = f"C{own['method_label'].cat.codes.iloc[0] % 10}"
-            ax.plot(sweeps, counts, color=color, linewidth=1.1, label=literal(str(name)))
+            ax.plot(sweeps, counts, markevery=50, **own["_style"].iloc[0].line(str(name)))
         ax.set(xlabel="sweeps", ylabel="equilibrations so far")
         ax.ticklabel_format(axis="x", scilimits=(0, 4))
 
-    return by_model("equilibrations", "The mean count over the replicates.", runs, draw)
+    return by_model(results, "equilibrations", "The mean count over the replicates.", runs, draw)

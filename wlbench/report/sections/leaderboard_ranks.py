@@ -1,12 +1,15 @@
 """Ranking methods by what it costs them to reach an error, each at its own best setting."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wlbench.analysis.intervals import mean_interval, ratio_interval, sample_of
+from wlbench.analysis.intervals import Interval, Sample
+from wlbench.report.geometric_means import pooled_mean, pooled_ratio
 from wlbench.samplers.methods import entry_of
 from wlbench.support.arrays import Floats
 
@@ -34,18 +37,43 @@ def cost_to_reach(errors: Floats, costs: Floats, target: float) -> tuple[Floats,
     return between, between
 
 
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A method at its best setting: its `row` of the standings, and a sample for each instance.
+
+    The samples are by cost and by kind. `shown` is what the row has. `floor` and `ceiling` allow
+    for censoring, the gaps between snapshots and the reference's error; a ceiling can be None.
+    """
+
+    row: dict[str, Any]
+    shown: dict[str, list[Sample]]
+    floor: dict[str, list[Sample]]
+    ceiling: dict[str, list[Sample] | None]
+
+    def least_ratio(self, other: "Entry", cost: str, risk: float) -> Interval:
+        """Its cost over the other's if all doubt goes its way: only the lower end is a claim."""
+        ceiling = other.ceiling[cost]
+        return pooled_ratio(self.floor[cost], ceiling, risk) if ceiling else (math.nan,) * 3
+
+
 class Race:
-    """The finished runs of one model and range of levels, with one measure of their error."""
+    """The finished runs of one problem and range of levels, with one measure of their error."""
 
     def __init__(
         self, runs: pd.DataFrame, snapshots: pd.DataFrame, measure: str, margin: float = 0
     ) -> None:
         """`snapshots` ends, for each run, at the one at which its group is judged.
 
-        `margin` is how far the reference's own error can have moved the measure.
+        `margin` is how far the reference's own error can have moved the measure. `runs` may have
+        an `instance`, and a `handicap` by which its CPU time may be too high.
         """
         self._margin = margin
-        self.runs = runs.assign(entry=runs["method_settings"].map(entry_of))
+        entries = {key: entry_of(key) for key in runs["method_settings"].unique()}
+        self.runs = runs.assign(
+            entry=runs["method_settings"].map(entries),
+            instance=runs.get("instance", 0),
+            handicap=runs.get("handicap", 1),
+        )
         is_program = runs.set_index("run_id")["outside"]
         snapshots = snapshots[snapshots["run_id"].isin(runs["run_id"])]
         # A program's errors cover only the levels in its file, which would flatter a partial one.
@@ -64,7 +92,10 @@ class Race:
         return min((t for t in resolved if (worst <= t).mean() >= 1 / 3), default=None)
 
     def standings(self, target: float) -> pd.DataFrame:
-        """A row for each entry, the quickest in CPU time first."""
+        return standings_of(self.entries(target))
+
+    def entries(self, target: float) -> list[Entry]:
+        """Those that ran on every instance, ranked, the quickest in CPU time first."""
         least, most = self._costs(target)
         # A rank must hold whichever way the reference is off.
         floor, ceiling = (
@@ -76,12 +107,15 @@ class Race:
         for column, cost in enumerate(COSTS):
             runs[f"{cost}_least"], runs[f"{cost}_most"] = least[:, column], most[:, column]
             runs[f"{cost}_floor"], runs[f"{cost}_ceiling"] = floor[:, column], ceiling[:, column]
-        judged = [_judged(own) for _, own in runs.groupby("entry", sort=False)]
-        rows = [_standing(own) for own in judged]
+        runs["cpu_seconds_floor"] /= runs["handicap"]
+        entries = [
+            _entry([_judged(one) for _, one in own.groupby("instance")], target)
+            for _, own in runs.groupby("entry", sort=False)
+            if own["instance"].nunique() == runs["instance"].nunique()
+        ]
         for cost in COSTS:
-            order = _rank(rows, judged, cost)
-        frame: pd.DataFrame = pd.DataFrame([rows[index] for index in order]).assign(target=target)
-        return frame.astype({f"{cost}_rank": "Int64" for cost in COSTS})
+            entries = _ranked(entries, cost)
+        return entries
 
     def _costs(self, target: float) -> Floats:
         """The least and the most, each with a row for each run."""
@@ -106,14 +140,21 @@ def _judged(runs: pd.DataFrame) -> pd.DataFrame:
     return judging.loc[judging["group_id"].isin([best])].assign(settings_tried=settings)
 
 
-def _standing(best: pd.DataFrame) -> dict[str, Any]:
+def _entry(instances: list[pd.DataFrame], target: float) -> Entry:
     """With censored runs a mean is `at least` the cost, or else with bracketed ones `at most`."""
+
+    def samples(column: str) -> list[Sample]:
+        values = (runs[column].to_numpy(float) for runs in instances)
+        return [(v.mean(), v.std(ddof=1) if v.size > 1 else math.nan, v.size) for v in values]
+
+    best = pd.concat(instances)
     bound = "at least" if best["censored"].any() else "at most" if best["bracketed"].any() else None
+    settings = best["method_label"].unique()
     row = {
         "entry": best["entry"].iloc[0],
-        "setting": best["method_label"].iloc[0],
+        "setting": settings[0] if len(settings) == 1 else best["entry"].iloc[0],
         "group_id": best["group_id"].iloc[0],
-        "settings_tried": best["settings_tried"].iloc[0],
+        "settings_tried": best["settings_tried"].max(),
         "runs": len(best),
         "censored": int(best["censored"].sum()),
         "with_unvisited_levels": int((best["levels_unvisited"] > 0).sum()),
@@ -121,30 +162,61 @@ def _standing(best: pd.DataFrame) -> dict[str, Any]:
         "round_trip_sweeps": best["round_trip_sweeps"].mean(skipna=False),
         "bound": bound,
     }
+    entry = Entry(row, {}, {}, {})
     for cost in COSTS:
-        sample = sample_of(best[f"{cost}_most" if bound == "at most" else f"{cost}_least"])
-        mean, low, high = mean_interval(sample)
-        row |= {f"{cost}_mean": mean, f"{cost}_sd": sample[1]}
+        entry.shown[cost] = shown = samples(f"{cost}_{'most' if bound == 'at most' else 'least'}")
+        entry.floor[cost] = samples(f"{cost}_floor")
+        finishes = np.isfinite(best[f"{cost}_ceiling"]).all()
+        entry.ceiling[cost] = samples(f"{cost}_ceiling") if finishes else None
+        mean, low, high = pooled_mean(shown)
+        row |= {f"{cost}_mean": mean, f"{cost}_sd": shown[0][1] if len(shown) == 1 else math.nan}
         row[f"{cost}_low"] = math.nan if bound == "at most" else low
         row[f"{cost}_high"] = math.nan if bound == "at least" else high
-    return row
+    row |= {f"{cost}_rank": None for cost in COSTS} | {"target": target}
+    return entry
 
 
-def _rank(rows: list[dict[str, Any]], judged: list[pd.DataFrame], cost: str) -> list[int]:
-    """Rank each entry one behind those that are surely cheaper, and return their order.
+def standings_of(entries: Sequence[Entry]) -> pd.DataFrame:
+    frame: pd.DataFrame = pd.DataFrame([entry.row for entry in entries])
+    return frame.astype({f"{cost}_rank": "Int64" for cost in COSTS})
 
-    None ranks ahead of a cheaper one merely because its interval is wider. A bound gives a rank
-    only where it shows that the entry is behind another.
-    """
-    least = [sample_of(runs[f"{cost}_floor"]) for runs in judged]
-    ceilings = (runs[f"{cost}_ceiling"] for runs in judged)
-    finishers = [sample_of(costs) for costs in ceilings if np.isfinite(costs).all()]
-    risk = 0.05 / max(1, len(rows) - 1)  # Bonferroni's: each entry meets all the others
-    places = [(row["censored"] == row["runs"], row[f"{cost}_mean"]) for row in rows]
-    rank, order = 1, sorted(range(len(rows)), key=places.__getitem__)
-    for index in order:
-        ahead = sum(ratio_interval(least[index], other, risk)[1] > 1 for other in finishers)
-        unknown = rows[index]["bound"] and not ahead
-        rank = rank if unknown else max(rank, 1 + ahead)
-        rows[index][f"{cost}_rank"] = None if unknown else rank
+
+def shared_risk(entries: int) -> float:
+    """Bonferroni's: each entry meets all the others."""
+    return 0.05 / max(1, entries - 1)
+
+
+def _ranked(entries: list[Entry], cost: str) -> list[Entry]:
+    def ahead(entry: Entry) -> int:
+        risk = shared_risk(len(entries))
+        return sum(entry.least_ratio(other, cost, risk)[1] > 1 for other in entries)
+
+    def place(entry: Entry) -> tuple[bool, float]:
+        return entry.row["censored"] == entry.row["runs"], entry.row[f"{cost}_mean"]
+
+    order = sorted(entries, key=place)
+    found = ranks([(ahead(entry), bool(entry.row["bound"])) for entry in order])
+    for entry, rank in zip(order, found, strict=True):
+        entry.row[f"{cost}_rank"] = rank
     return order
+
+
+def ranks(in_order: Sequence[tuple[int, bool]]) -> list[int | None]:
+    """From how many are surely cheaper than each entry, and whether its cost is only a bound.
+
+    Each ranks one behind those, and none ahead of a cheaper one merely because its interval is
+    wider. A bound gives a rank only where it shows that the entry is behind another.
+    """
+    rank, found = 1, list[int | None]()
+    for ahead, is_bound in in_order:
+        unknown = is_bound and not ahead
+        rank = rank if unknown else max(rank, 1 + ahead)
+        found.append(None if unknown else rank)
+    return found
+
+
+def rank_text(rank: Any, all_ranks: Sequence[Any]) -> str:
+    if pd.isna(rank):
+        return "-"
+    tied = [other for other in all_ranks if not pd.isna(other)].count(rank) > 1
+    return "=" * tied + str(rank)

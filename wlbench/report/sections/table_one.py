@@ -65,7 +65,7 @@ def table_one(results: Results) -> Section | None:
     )
     margin = results.margin("heat_error_median", heat["group_id"])
     tables = [_quartile_table(entries), *_ratio_tables(entries, margin)]
-    return Section("The paper's Table I", [text], tables, [_curves(heat)])
+    return Section("Does the paper's Table I hold?", [text], tables, [_curves(results, heat)])
 
 
 def entry_of(heat: pd.DataFrame) -> Entry:
@@ -136,8 +136,8 @@ def _ratio_tables(entries: list[Entry], margin: float) -> list[Table]:
     return [Table("table-1-ratios", shown, pd.DataFrame(rows))] if rows else []
 
 
-def _curves(heat: pd.DataFrame) -> Picture:
-    by_sweeps = fitted(heat, "model_label")[0].groupby("sweeps")
+def _curves(results: Results, heat: pd.DataFrame) -> Picture:
+    by_sweeps = fitted(results, heat)[0].groupby("sweeps")
     titles = [f"{heat['model_label'].iloc[0]}, {sweeps:,} sweeps" for sweeps, _ in by_sweeps]
     figure, axes = panels(titles * 2, columns=len(titles))
     for index, (_, rows) in enumerate(by_sweeps):

@@ -44,7 +44,7 @@ def figure_three(results: Results) -> Section | None:
         "ln ε interpolated between its snapshots. The CSV file has every snapshot."
     )
     tables = [Table("figure-3", shown, pd.DataFrame(rows))] if rows else []
-    return Section("The paper's Figure 3", [text], tables, [_picture(frame)])
+    return Section("Does the paper's Figure 3 hold?", [text], tables, [_picture(results, frame)])
 
 
 def comparisons(awl: pd.DataFrame, wl: pd.DataFrame, margin: float = 0) -> list[Row]:
@@ -97,8 +97,8 @@ def _cells(row: Row) -> list[str]:
     return cells
 
 
-def _picture(snapshots: pd.DataFrame) -> Picture:
-    by_model = fitted(snapshots, "model_label")[0].groupby("model_label")
+def _picture(results: Results, snapshots: pd.DataFrame) -> Picture:
+    by_model = fitted(results, snapshots)[0].groupby("model_label")
     figure, axes = panels([str(name) for name, _ in by_model for _ in _EQUAL], columns=2)
     for index, (_, rows) in enumerate(by_model):
         seconds = rows.groupby(["group_id", "sweeps"])["cpu_seconds"].transform("mean")

@@ -3,8 +3,7 @@
 import pandas as pd
 
 from wlbench.database import COSTS
-from wlbench.plots import literal
-from wlbench.report.drawing import MAX_PANELS, fitted, panels, with_legend
+from wlbench.report.drawing import MAX_METHODS, MAX_PANELS, at_most, panels, with_legend
 from wlbench.report.parts import Picture, Results, Section, Table
 from wlbench.report.ratios import against, shared_settings
 from wlbench.report.summary import equilibration_costs
@@ -32,7 +31,7 @@ def tuning(results: Results) -> Section | None:
     title = "Best against best [95% interval]: below 1, the rival is better"
     shown = TextTable(title, columns, [_shown(row) for row in rows])
     table = Table("tuning", shown, pd.DataFrame(rows))
-    return Section("Each method at its best", text, [table], [_scan(groups)])
+    return Section("Which is better at its best η0?", text, [table], [_scan(results, groups)])
 
 
 def contests(groups: pd.DataFrame, runs: pd.DataFrame) -> list[Row]:
@@ -83,23 +82,24 @@ def _shown(row: Row) -> list[str]:
     return [*cells, ratio_text(row, "ratio"), row["verdict"]]
 
 
-def _scan(groups: pd.DataFrame) -> Picture:
+def _scan(results: Results, groups: pd.DataFrame) -> Picture:
     lines = groups["method_label"].str.replace(r" eta0=\S+", "", regex=True)
-    frame, left_out = fitted(groups.assign(method_label=lines), "model_label", MAX_PANELS // 2)
+    styles = groups["method_label"].groupby(lines).first().map(results.styles)
+    frame, models = at_most(groups.assign(line=lines), "model_label", MAX_PANELS // 2, "models")
+    frame, methods = at_most(frame, "line", MAX_METHODS, "methods")
     by_model = frame.groupby("model_label", sort=False)
     figure, axes = panels([str(name) for name, _ in by_model for _ in COSTS], columns=2)
     views = [(rows, cost) for _, rows in by_model for cost in COSTS]
     for ax, (rows, cost) in zip(axes, views, strict=True):
-        for name, own in rows.sort_values("eta0").groupby("method_label", observed=True):
-            color, bound = f"C{own['method_label'].cat.codes.iloc[0] % 10}", own["censored"] > 0
+        for name, own in rows.sort_values("eta0").groupby("line"):
+            style, bound = styles[str(name)], own["censored"] > 0
             rate, mean = own["eta0"], own[f"{COSTS[cost]}_mean"]
             error = (own[f"{COSTS[cost]}_sd"] / own["started"] ** 0.5).mask(bound)
-            label = literal(str(name))
-            ax.errorbar(rate, mean.mask(bound), error, fmt="o-", ms=3, color=color, label=label)
-            ax.plot(rate[bound], mean[bound], "^", color=color, markerfacecolor="white")
+            ax.errorbar(rate, mean.mask(bound), error, **style.line(str(name)))
+            ax.plot(rate[bound], mean[bound], "^", color=style.color, markerfacecolor="white")
         ax.set(xscale="log", xlabel="η0", ylabel=_COST_NAMES[cost], ylim=(0, None))
     caption = (
         "The cost of first equilibration against η0: mean and standard error over all replicates. "
         "An open triangle is a lower bound."
     )
-    return Picture("tuning", caption + left_out, with_legend(figure))
+    return Picture("tuning", caption + models + methods, with_legend(figure))

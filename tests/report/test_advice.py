@@ -1,0 +1,151 @@
+"""Problems, margins and profiles, from made-up costs whose truth is known."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from wlbench import Database, Study, run_study
+from wlbench.report.parts import Results
+from wlbench.report.sections import advice, leaderboard
+from wlbench.report.sections.leaderboard_choice import choice
+from wlbench.report.sections.leaderboard_problems import boards
+from wlbench.report.sections.leaderboard_profile import cost_ratios, overall
+from wlbench.report.sections.leaderboard_ranks import Entry, Race
+from wlbench.samplers import registry
+
+
+def entry(name, costs, cap=math.inf):
+    """`costs` has a row of runs for each instance."""
+    costs = np.atleast_2d(costs)
+    censored, seen = int((costs > cap).sum()), np.minimum(costs, cap)
+    samples = {"sweeps": [(runs.mean(), runs.std(ddof=1), runs.size) for runs in seen]}
+    row = {"entry": name, "runs": costs.size, "censored": censored}
+    row |= {
+        "bound": "at least" if censored else None,
+        "sweeps_mean": np.exp(np.log(seen.mean(axis=1)).mean()),
+    }
+    return Entry(row, samples, samples, {"sweeps": None} if censored else samples)
+
+
+def race(paces, **columns):
+    """`paces` by name and instance. A run with pace p reaches an error of 0.1 at sweep 100 p."""
+    rows = [
+        {"method_settings": f'{{"name": "{name}"}}', "method_label": name, "instance": instance}
+        | {"group_id": f"{name}{instance}", "replicate": replicate, "pace": pace}
+        for name, own in paces.items()
+        for instance, runs in enumerate(own)
+        for replicate, pace in enumerate(runs, 1)
+    ]
+    runs = pd.DataFrame(rows).assign(outside=False, round_trip_sweeps=1.0, **columns)
+    runs = runs.reset_index(names="run_id")
+    snapshots = runs.merge(pd.DataFrame({"sweeps": 2.0 ** np.arange(4, 21)}), how="cross")
+    errors = (snapshots["pace"] / snapshots["sweeps"]) ** 0.5
+    snapshots = snapshots.assign(e=errors, cpu_seconds=snapshots["sweeps"], levels_unvisited=0)
+    return Race(runs, snapshots, "e")
+
+
+def test_instances_are_paired_and_their_mean_is_geometric():
+    hardness, runs = np.array([[1], [10], [100]]), np.array([0.99, 1, 1.01])
+    factors = np.array([[2], [2.2], [1.9]])
+    paces = {"a": hardness * runs, "wl": hardness * runs * factors, "absent": [runs]}
+    entries = race(paces).entries(0.1)
+    assert [(e.row["entry"], e.row["sweeps_rank"]) for e in entries] == [("a", 1), ("wl", 2)]
+    assert entries[0].row["sweeps_mean"] == pytest.approx(1000)
+    row = choice(entries, "sweeps")
+    ends = np.exp(stats.ttest_1samp(np.log(factors.ravel()), 0).confidence_interval())
+    for name in "next", "baseline":
+        assert row[f"{name}_ratio"] == pytest.approx(stats.gmean(factors.ravel()))
+        assert [row[f"{name}_ratio_low"], row[f"{name}_ratio_high"]] == pytest.approx(ends)
+    assert (row["use"], row["ties"]) == (entries[0], [])
+
+
+def test_a_handicap_leaves_a_tie_in_cpu_time_only():
+    paces = {"a": [[10, 10.1, 10.2]], "called": [[14, 14.1, 14.2]]}
+    standings = race(paces, handicap=[1, 1, 1, 2, 2, 2]).standings(0.1)
+    assert standings[["cpu_seconds_rank", "sweeps_rank"]].to_numpy().tolist() == [[1, 1], [1, 2]]
+
+
+def test_a_censored_method_is_never_advised_and_is_ruled_out_only_by_its_bound():
+    early, late = entry("early", [4, 99, 99], cap=5), entry("wl", [99, 100, 999], cap=101)
+    row = choice([early, entry("a", [10, 11, 12]), late], "sweeps")
+    assert (row["use"].row["entry"], row["ties"], row["next"]) == ("a", [early], early)
+    assert (row["baseline_bound"], row["baseline_ratio"]) == ("at least", pytest.approx(100 / 11))
+    assert row["baseline_ratio_low"] > 1
+    assert math.isnan(row["baseline_ratio_high"])
+    assert choice([early, late], "sweeps")["use"] is None
+
+
+@pytest.mark.parametrize("trials", [30, pytest.param(600, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("truth", [[1, 1, 1, 1], [1, 1.2, 1.5, 3]])
+@pytest.mark.parametrize(
+    ("instances", "runs", "cap"), [(1, 2, 1e9), (1, 8, 1e9), (1, 8, 2), (2, 2, 1e9), (5, 4, 1e9)]
+)
+def test_the_advice_is_seldom_wrong(truth, instances, runs, cap, trials):
+    """Instances differ in hardness and in whom they suit. Each claim may fail 1 time in 20."""
+    random, missed, lost = np.random.default_rng(1), 0, 0
+    for _ in range(trials):
+        scales = np.exp(random.normal(0, [[[0.2]]], (4, instances, 1)) * (instances > 1))
+        scales *= np.exp(random.normal(0, 0.5, (instances, 1)) * (instances > 1))
+        costs = np.reshape(truth, (4, 1, 1)) * scales * random.gamma(4, 0.25, (4, instances, runs))
+        row = choice([entry(k, own, cap) for k, own in enumerate(costs)], "sweeps")
+        if row["use"]:
+            best, other = (row[key].row["entry"] for key in ("use", "next"))
+            ratio = truth[other] / truth[best]
+            missed += row["next_ratio_low"] > ratio or row["next_ratio_high"] < ratio
+            lost += 0 not in [best, *(tie.row["entry"] for tie in row["ties"])]
+    print(f"of {trials} trials, {missed} margins miss and {lost} leave out the best")
+    assert max(missed, lost) <= stats.binom.isf(1e-3, trials, 0.05)
+
+
+def test_the_profile_is_dolan_and_mores():
+    runs = np.array([0.99, 1, 1.01])
+    table = [{"a": 1, "b": 3, "c": 20}, {"a": 6, "b": 4, "c": 99}, {"a": 2, "b": 30, "d": 1}]
+    problems = [[entry(k, v * runs, 50) for k, v in own.items()] for own in table]
+    problems[1][2] = entry("c", [8, 8, 99], cap=14)
+    expected = [[1, 1.5, 2], [3, 1, 30], [20, math.inf, math.inf], [math.inf, math.inf, 1]]
+    assert cost_ratios(problems, "sweeps").to_numpy() == pytest.approx(np.array(expected))
+    assert cost_ratios(problems, "sweeps", hopeful=True).loc["c", 1] == pytest.approx(2.5)
+    rows = overall(problems, "sweeps").set_index("entry")
+    assert list(rows.index) == ["a", "b", "d", "c"]
+    assert list(rows["rank"].fillna(0)) == [1, 2, 0, 0]  # The last two missed a problem.
+    assert list(rows.loc["b", ["solved", "within_1", "within_10"]]) == [3, 1, 2]
+    assert rows.loc["a", "mean_ratio"] == pytest.approx(3 ** (1 / 3))
+
+
+@pytest.mark.parametrize("trials", [8, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("runs", "cap"), [(2, 99), (8, 99), (8, 2)])
+def test_equal_methods_are_seldom_ranked_apart_overall(runs, cap, trials):
+    random, behind = np.random.default_rng(1), 0
+    for _ in range(trials):
+        costs = random.gamma(4, 0.25, (3, 4, runs))
+        problems = [[entry(k, own, cap) for k, own in enumerate(one)] for one in costs]
+        behind += (overall(problems, "sweeps")["rank"] > 1).sum()
+    print(f"{behind} of {4 * trials} entries are ranked behind")
+    assert behind <= stats.binom.isf(1e-3, 4 * trials, 0.05)
+
+
+def test_only_instances_of_one_model_make_one_problem(tmp_path, inline, monkeypatch):
+    np.savetxt(tmp_path / "other", np.arange(18).reshape(6, 3) % 2 + 1)
+    grids = [{}, {"disorder_seed": [1, 2]}, {"couplings": tmp_path / "other"}]
+    keys = {"name": "s", "model": "ising", "size": 3, "replicates": 2, "sweeps": 2000}
+    run_study(Study(method=["wl", "awl", "sad"], eta0=0.01, grid=grids, **keys), tmp_path / "a.db")
+    monkeypatch.setattr(type(registry.sampler_of("sad")), "caveat", lambda *_: "It gains from X.")
+    results = Results(Database(tmp_path / "a.db"), "s", 1)
+    found = boards(results)["rms_error"]
+    assert [len(board.instances) for board in found] == [1, 2, 1]
+
+    section = advice.advice(results)
+    assert section.tables[0].leads
+    assert section.tables[0].shown.rows[1][0] == "Ising L=3 ±J (2 instances)"
+    assert "† sad: It gains from X." in section.text
+    assert set(section.tables[1].data["problems"]) == {3}
+    pooled, _, one, two, _ = (table.data for table in leaderboard.leaderboard(results).tables)
+    means = [frame.set_index("entry")["sweeps_mean"] for frame in (pooled, one, two)]
+    assert len(pooled) == 3
+    assert pooled.set_index("entry")["caveat"]["sad"] == "It gains from X."
+    same = [name for name, bound in pooled[["entry", "bound"]].to_numpy() if bound != "at least"]
+    assert same
+    assert list(means[0][same]) == pytest.approx(list((means[1] * means[2])[same] ** 0.5))
