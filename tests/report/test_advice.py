@@ -9,7 +9,7 @@ from scipy import stats
 
 from wlbench import Database, Study, run_study
 from wlbench.report.parts import Results
-from wlbench.report.sections import advice, leaderboard
+from wlbench.report.sections import advice, leaderboard, leaderboard_ranks
 from wlbench.report.sections.leaderboard_choice import choice
 from wlbench.report.sections.leaderboard_problems import boards
 from wlbench.report.sections.leaderboard_profile import cost_ratios, overall
@@ -30,7 +30,7 @@ def entry(name, costs, cap=math.inf):
     return Entry(row, samples, samples, {"sweeps": None} if censored else samples)
 
 
-def race(paces, **columns):
+def race(paces):
     """`paces` by name and instance. A run with pace p reaches an error of 0.1 at sweep 100 p."""
     rows = [
         {"method_settings": f'{{"name": "{name}"}}', "method_label": name, "instance": instance}
@@ -39,7 +39,7 @@ def race(paces, **columns):
         for instance, runs in enumerate(own)
         for replicate, pace in enumerate(runs, 1)
     ]
-    runs = pd.DataFrame(rows).assign(outside=False, round_trip_sweeps=1.0, **columns)
+    runs = pd.DataFrame(rows).assign(outside=False, round_trip_sweeps=1.0)
     runs = runs.reset_index(names="run_id")
     snapshots = runs.merge(pd.DataFrame({"sweeps": 2.0 ** np.arange(4, 21)}), how="cross")
     errors = (snapshots["pace"] / snapshots["sweeps"]) ** 0.5
@@ -62,10 +62,12 @@ def test_instances_are_paired_and_their_mean_is_geometric():
     assert (row["use"], row["ties"]) == (entries[0], [])
 
 
-def test_a_handicap_leaves_a_tie_in_cpu_time_only():
-    paces = {"a": [[10, 10.1, 10.2]], "called": [[14, 14.1, 14.2]]}
-    standings = race(paces, handicap=[1, 1, 1, 2, 2, 2]).standings(0.1)
-    assert standings[["cpu_seconds_rank", "sweeps_rank"]].to_numpy().tolist() == [[1, 1], [1, 2]]
+def test_a_handicap_is_allowed_for_in_cpu_time_only(monkeypatch):
+    monkeypatch.setattr(leaderboard_ranks, "_handicap", lambda key: 1 + ("called" in key))
+    paces = {"a": [[10, 10.1, 10.2]], "b": [[12, 12.1, 12.2]], "called": [[14, 14.1, 14.2]]}
+    standings = race(paces).standings(0.1)
+    assert list(standings["cpu_seconds_rank"]) == [1, 2, 1]
+    assert list(standings["sweeps_rank"]) == [1, 2, 3]
 
 
 def test_a_censored_method_is_never_advised_and_is_ruled_out_only_by_its_bound():

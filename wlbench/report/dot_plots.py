@@ -83,7 +83,11 @@ def _draw(ax: Axes, rows: Mapping[int, Sequence[Dot]], line: float | None) -> No
     if line:
         ax.axvline(line, color="black", linewidth=0.8)
     ax.set(xscale="log", xlim=(low, high))
-    subs = (1, 2, 5) if high < 40 * low else (1, 3) if high < 400 * low else (1,)
-    ax.xaxis.set_major_locator(MaxNLocator(3) if high < 4 * low else LogLocator(subs=subs))
+    locators = [LogLocator(subs=(1, 2, 5)), LogLocator(subs=(1, 3)), LogLocator(numticks=5)]
+    for own in locators:
+        own.set_axis(ax.xaxis)
+    counts = [sum(low <= x <= high for x in own()) for own in locators]
+    fitting = next((own for own, n in zip(locators, counts, strict=True) if n <= 4), locators[-1])
+    ax.xaxis.set_major_locator(MaxNLocator(3) if high < 4 * low else fitting)
     ax.xaxis.set_minor_locator(NullLocator())
     ax.xaxis.set_major_formatter(lambda x, _: EngFormatter(sep="")(x) if x >= 1000 else f"{x:g}")

@@ -84,7 +84,7 @@ def _ties(results: Results, ties: Sequence[Entry]) -> str:
 def _margin(row: Row, name: str) -> str:
     ratio, low, high = (row[f"{name}_ratio{end}"] for end in ("", "_low", "_high"))
     if math.isnan(ratio):
-        return "unknown"
+        return "an unknown ratio"
     text = f"{SIGNS.get(row[f'{name}_bound'], '')}{rounded(ratio, 2)}×"
     if math.isnan(low) and math.isnan(high):
         return text

@@ -10,7 +10,7 @@ import pandas as pd
 
 from wlbench.report.parts import Results
 from wlbench.report.sections.leaderboard_ranks import Entry, Race
-from wlbench.samplers.methods import entry_of, stored_method
+from wlbench.samplers.methods import entry_of
 
 MEASURES = {"rms_error": "an rms error", "heat_error_median": "a median heat error"}
 _MODELS = """
@@ -64,7 +64,6 @@ def _problems(results: Results, runs: pd.DataFrame) -> Iterator[tuple[str, pd.Da
     windows = runs["group_id"].map(groups["_window"]).map(lambda w: w and f" in window {w}")
     runs = runs.assign(
         outside=runs["group_id"].map(groups["_outside"]),
-        handicap=runs["group_id"].map(groups["method_settings"].map(_handicap)),
         entry=runs["group_id"].map(groups["method_settings"].map(entry_of)),
         field=runs["model_label"] + windows,
     )
@@ -87,11 +86,6 @@ def _problems(results: Results, runs: pd.DataFrame) -> Iterator[tuple[str, pd.Da
             name = f"{name} and {count - 1} like it" if short in taken else short
         taken.add(name)
         yield name, own
-
-
-def _handicap(settings: str) -> float:
-    method = stored_method(settings)
-    return float(getattr(method._sampler, "handicap", lambda _: 1)(method))
 
 
 def _kind(text: str) -> tuple[str, str]:

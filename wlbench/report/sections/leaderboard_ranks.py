@@ -1,5 +1,6 @@
 """Ranking methods by what it costs them to reach an error, each at its own best setting."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +11,8 @@ import pandas as pd
 
 from wlbench.analysis.intervals import Interval, Sample
 from wlbench.report.geometric_means import pooled_mean, pooled_ratio
-from wlbench.samplers.methods import entry_of
+from wlbench.samplers.methods import entry_of, stored_method
+from wlbench.samplers.registry import table_of
 from wlbench.support.arrays import Floats
 
 COSTS = ("sweeps", "cpu_seconds")
@@ -49,6 +51,7 @@ class Entry:
     shown: dict[str, list[Sample]]
     floor: dict[str, list[Sample]]
     ceiling: dict[str, list[Sample] | None]
+    handicap: float = 1  # by which the way that it is called may have multiplied its CPU time
 
     def least_ratio(self, other: "Entry", cost: str, risk: float) -> Interval:
         """Its cost over the other's if all doubt goes its way: only the lower end is a claim."""
@@ -65,14 +68,16 @@ class Race:
         """`snapshots` ends, for each run, at the one at which its group is judged.
 
         `margin` is how far the reference's own error can have moved the measure. `runs` may have
-        an `instance`, and a `handicap` by which its CPU time may be too high.
+        an `instance`.
         """
         self._margin = margin
         entries = {key: entry_of(key) for key in runs["method_settings"].unique()}
+        called = runs.loc[~runs["outside"], "method_settings"].unique()
+        handicaps = {key: _handicap(key) for key in called}
         self.runs = runs.assign(
             entry=runs["method_settings"].map(entries),
             instance=runs.get("instance", 0),
-            handicap=runs.get("handicap", 1),
+            handicap=runs["method_settings"].map(handicaps).astype(float).fillna(1),
         )
         is_program = runs.set_index("run_id")["outside"]
         snapshots = snapshots[snapshots["run_id"].isin(runs["run_id"])]
@@ -122,6 +127,12 @@ class Race:
         return np.swapaxes([cost_to_reach(*curve, target) for curve in self._curves], 0, 1)
 
 
+def _handicap(key: str) -> float:
+    """The most by which calling a user's own code multiplies its CPU time."""
+    own = table_of(json.loads(key))
+    return float(getattr(stored_method(key)._sampler, "handicap", 1)) if own else 1
+
+
 def _judged(runs: pd.DataFrame) -> pd.DataFrame:
     """The odd replicates choose the setting and the even ones judge it, so luck is not rewarded."""
     settings, odd = runs["group_id"].nunique(), runs["replicate"] % 2 == 1
@@ -162,7 +173,7 @@ def _entry(instances: list[pd.DataFrame], target: float) -> Entry:
         "round_trip_sweeps": best["round_trip_sweeps"].mean(skipna=False),
         "bound": bound,
     }
-    entry = Entry(row, {}, {}, {})
+    entry = Entry(row, {}, {}, {}, best["handicap"].max())
     for cost in COSTS:
         entry.shown[cost] = shown = samples(f"{cost}_{'most' if bound == 'at most' else 'least'}")
         entry.floor[cost] = samples(f"{cost}_floor")
@@ -191,14 +202,15 @@ def _ranked(entries: list[Entry], cost: str) -> list[Entry]:
         risk = shared_risk(len(entries))
         return sum(entry.least_ratio(other, cost, risk)[1] > 1 for other in entries)
 
-    def place(entry: Entry) -> tuple[bool, float]:
-        return entry.row["censored"] == entry.row["runs"], entry.row[f"{cost}_mean"]
+    def place(entry: Entry, factor: float = 1) -> tuple[bool, float]:
+        return entry.row["censored"] == entry.row["runs"], entry.row[f"{cost}_mean"] / factor
 
-    order = sorted(entries, key=place)
+    # None must inherit a worse rank from an entry that only its handicap puts before it.
+    order = sorted(entries, key=lambda e: place(e, e.handicap if cost == "cpu_seconds" else 1))
     found = ranks([(ahead(entry), bool(entry.row["bound"])) for entry in order])
     for entry, rank in zip(order, found, strict=True):
         entry.row[f"{cost}_rank"] = rank
-    return order
+    return sorted(entries, key=place)
 
 
 def ranks(in_order: Sequence[tuple[int, bool]]) -> list[int | None]:
