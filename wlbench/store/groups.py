@@ -1,0 +1,179 @@
+"""A row for each group: its progress, how long it took to equilibrate and how wrong it ended.
+
+The summary and the rule that stops adding replicates both start from these rows.
+"""
+
+import functools
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wlbench.model.models import Model
+from wlbench.samplers.methods import stored_method
+from wlbench.samplers.protocol import AnyMethod
+from wlbench.samplers.registry import STREAM_VERSION
+from wlbench.samplers.windows import known_levels, spans_all, window_bins
+from wlbench.store import queries
+from wlbench.store.reference_errors import reference_errors
+from wlbench.store.tables import SEVERAL
+
+COSTS = {"sweeps": "first_equilibration_sweeps", "cpu": "first_equilibration_cpu_seconds"}
+_ERRORS = ("epsilon", "rms_error", "heat_error_median")
+# A column that is NULL throughout would otherwise not be numeric.
+_FLOATS = {*_ERRORS, *COSTS.values(), "eta0", "interleaved"}
+_RUNS = """
+SELECT group_id, status, sweeps, cpu_seconds, first_equilibration_sweeps,
+    least_equilibration_sweeps, least_equilibration_cpu_seconds, interleaved, cpu_model
+FROM runs WHERE :study IS NULL OR study = :study
+"""
+_GROUPS = """
+SELECT run_group.id AS group_id, study.name AS study, model.name AS model, size, q,
+    method.name AS method, eta0, model.label AS model_label, method.label AS method_label,
+    method.key AS method_settings, why_no_reference, true_heat, replicates, model_id AS _model,
+    model.key AS _key, stream_version AS _version, shards AS _shards,
+    lattice, shape, boundary, sites, resolution AS _resolution, temperatures AS _temperatures,
+    asked_temperatures IS NOT NULL AS _own_temperatures,
+    coalesce(level_count - reference_levels, 0) AS _unreferenced_levels
+FROM run_group
+JOIN study ON study.id = study_id
+JOIN model ON model.id = model_id
+JOIN method ON method.id = method_id
+WHERE :study IS NULL OR study.name = :study
+ORDER BY run_group.id
+"""
+# No mean mixes early with late: a group is judged at the latest sweep that its runs share, or not
+# at all. Only runs that are done on one fixed budget, some by their final η, count at their ends.
+JUDGED = """
+WITH counted AS (
+    SELECT run.* FROM run JOIN run_group ON run_group.id = group_id
+    JOIN study ON study.id = study_id
+    WHERE last_snapshot > 0 AND status != 'failed' AND (:study IS NULL OR study.name = :study)
+), uneven AS (
+    SELECT group_id, count(*) AS runs FROM counted GROUP BY group_id
+    HAVING min(last_snapshot) < max(last_snapshot) AND (
+        max(status != 'done') OR min(min_sweeps) < max(max_sweeps)
+    )
+), shared AS (
+    SELECT group_id, max(sweeps) AS sweeps FROM (
+        SELECT group_id, snapshot.sweeps
+        FROM uneven JOIN run USING (group_id) JOIN snapshot ON run_id = run.id
+        WHERE status != 'failed'
+        GROUP BY group_id, snapshot.sweeps HAVING count(*) = max(runs)
+    ) GROUP BY group_id
+)
+SELECT group_id, counted.id AS run_id, snapshots.sweeps, epsilon, rms_error, heat_error_median,
+    levels_unvisited, reference, heat
+FROM counted LEFT JOIN shared USING (group_id)
+JOIN snapshots
+    ON snapshots.run_id = counted.id AND snapshots.sweeps = coalesce(shared.sweeps, last_snapshot)
+JOIN estimate ON estimate.run_id = counted.id AND estimate.sweeps = snapshots.sweeps
+WHERE shared.sweeps IS NOT NULL OR group_id NOT IN (SELECT group_id FROM uneven)
+"""
+
+
+def group_rows(path: Path, study: str | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows, by `group_id`, and the snapshot of each run that their errors come from."""
+    # In this order, each knows of all the groups in the one before, even while a study is entered.
+    judged, runs, groups = (_read(path, sql, study) for sql in (JUDGED, _RUNS, _GROUPS))
+    model_of = functools.cache(functools.partial(_stored_model, path))
+    groups = groups.set_index("group_id").assign(**_about_methods(groups, model_of))
+    walks = runs[(runs["sweeps"] > 0) & ~runs["group_id"].map(groups["_outside"]).astype(bool)]
+    rows = groups.join(_progress(runs)).join(equilibration_costs(walks)).join(_errors(judged))
+    counts = ["runs", "done", "failed", "started", "censored", "scored", "with_unvisited_levels"]
+    rows[counts] = rows[counts].fillna(0).astype(int)
+    rows = rows.assign(
+        absent=rows.pop("replicates") - rows["runs"],
+        _own_temperatures=rows["_own_temperatures"].astype(bool),
+    )
+    return rows.join(reference_errors(rows, model_of)), judged
+
+
+def _read(path: Path, sql: str, study: str | None) -> pd.DataFrame:
+    columns, rows = queries.query(path, sql, {"study": study})
+    frame = pd.DataFrame(rows, columns=columns)
+    return frame.astype(dict.fromkeys(_FLOATS.intersection(columns), float))
+
+
+def _stored_model(path: Path, number: int) -> Model:
+    _, rows = queries.query(path, "SELECT settings FROM model WHERE id = ?", [int(number)])
+    return Model(**json.loads(rows[0][0]))
+
+
+def _about_methods(groups: pd.DataFrame, model_of: Callable[[int], Model]) -> dict[str, list[Any]]:
+    """Each group's `_window`, empty if it has all levels, and the `_fault` of its old stream."""
+    rows, method_of = [], functools.cache(stored_method)
+    for number, version, key in groups[["_model", "_version", "method_settings"]].to_numpy():
+        method, window, faults = method_of(key), "", []
+        if method.window or version < STREAM_VERSION:
+            model = model_of(number)
+            window = "" if spans_all(model, method) else _energies(model, method)
+            faults = [
+                text
+                for v, text in method._sampler.changes(model, method).items()
+                if text and v > version
+            ]
+        rows.append(
+            (
+                window,
+                "; ".join(faults),
+                method._sampler.outside,
+                method._sampler.caveat(method) or "",
+            )
+        )
+    names = "_window", "_fault", "_outside", "_caveat"
+    return {name: [row[k] for row in rows] for k, name in enumerate(names)}
+
+
+def _energies(model: Model, method: AnyMethod) -> str:
+    levels = known_levels(model, method)
+    ends = window_bins(model, method) if levels is None else levels[[0, -1]]
+    return "{:.15g}:{:.15g}".format(*model.hamiltonian.energy_of(ends))
+
+
+def _progress(runs: pd.DataFrame) -> pd.DataFrame:
+    by_group = runs.assign(done=runs["status"] == "done", failed=runs["status"] == "failed")
+    frame = by_group.groupby("group_id").agg(
+        runs=("status", "size"),
+        done=("done", "sum"),
+        failed=("failed", "sum"),
+        cpu_seconds_mean=("cpu_seconds", "mean"),
+        interleaved=("interleaved", "mean"),
+    )
+    return frame.assign(cpu_model=_all_values(runs, "cpu_model"))
+
+
+def equilibration_costs(walks: pd.DataFrame) -> pd.DataFrame:
+    """A censored run enters at the least that it can be, which makes the mean a lower bound."""
+    censored = walks["first_equilibration_sweeps"].isna()
+    filled = {name: walks[name.replace("first", "least")].astype(float) for name in COSTS.values()}
+    by_group = walks.assign(censored=censored, **filled).groupby("group_id")
+    columns: dict[str, Any] = {"started": by_group.size(), "censored": by_group["censored"].sum()}
+    for name in COSTS.values():
+        columns |= {f"{name}_mean": by_group[name].mean(), f"{name}_sd": by_group[name].std()}
+    return pd.DataFrame(columns)
+
+
+def _errors(errors: pd.DataFrame) -> pd.DataFrame:
+    by_group = errors.assign(unvisited=errors["levels_unvisited"] > 0).groupby("group_id")
+    frame = by_group.agg(
+        scored=("sweeps", "size"),
+        error_sweeps=("sweeps", "mean"),
+        with_unvisited_levels=("unvisited", "sum"),
+    )
+    for name in _ERRORS:
+        # A mean over only those runs that have the measure would flatter the group.
+        whole = by_group[name].count() == frame["scored"]
+        frame[f"{name}_mean"] = by_group[name].mean().where(whole)
+        frame[f"{name}_sd"] = by_group[name].std().where(whole)
+    return frame.assign(reference=_all_values(errors, "reference"))
+
+
+def _all_values(frame: pd.DataFrame, column: str) -> "pd.Series[Any]":
+    """Each group's distinct values of a column, joined."""
+    values: dict[int, set[str]] = {}
+    for group, text in frame[["group_id", column]].dropna().drop_duplicates().to_numpy():
+        values.setdefault(group, set()).update(text.split(SEVERAL))
+    return pd.Series({g: SEVERAL.join(sorted(texts)) for g, texts in values.items()}, dtype=object)
