@@ -13,7 +13,7 @@ from wlbench.runner.stopping import Stop
 from wlbench.store import writer
 from wlbench.store.connections import Ledger
 from wlbench.store.records import Outcome, Run, Slice, Terms
-from wlbench.study.studies import Group, Study
+from wlbench.study.studies import Group
 from wlbench.support.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -22,13 +22,13 @@ log = logging.getLogger(__name__)
 class Coordinator:
     def __init__(
         self,
-        study: Study,
+        task: str,
         runs: dict[Group, list[Run]],
         terms: dict[Group, Terms],
         ledger: Ledger,
         progress: Progress,
     ) -> None:
-        self._study, self._terms, self._ledger = study, terms, ledger
+        self._task, self._terms, self._ledger = task, terms, ledger
         self._progress = progress
         self._backlog = Backlog(runs)
         self._out: dict[Future[list[Outcome]], Slice] = {}
@@ -47,7 +47,7 @@ class Coordinator:
             # Short slices at first give an early time estimate.
             seconds = min(checkpoint_seconds, max(1, (time.monotonic() - began) / 2))
             self._exchange(back, executor, executor.room(), seconds)
-            self._progress(self._study.name, self._steps_done, self._steps)
+            self._progress(self._task, self._steps_done, self._steps)
             back = wait(self._out, 0.1, FIRST_COMPLETED).done
         if self._out:
             executor.stop()

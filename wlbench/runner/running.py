@@ -18,10 +18,10 @@ from wlbench.runner.referencing import NotMadeError, make_reference
 from wlbench.runner.stopping import Stop, StoppedError
 from wlbench.samplers.streams import instruction_set
 from wlbench.store.connections import Ledger, writing
-from wlbench.store.records import Terms
+from wlbench.store.records import Run, Terms
 from wlbench.store.registry import register, stored_groups
 from wlbench.store.rescoring import adopt, is_moved, temperatures_of
-from wlbench.study.studies import Group, Shard, Study, groups_of
+from wlbench.study.studies import Group, Shard, Study, groups_of, limited
 from wlbench.support import checks
 from wlbench.support.errors import InputError
 from wlbench.support.machine import job_count, memory_size
@@ -35,11 +35,15 @@ CHECKPOINT_SECONDS = 10.0
 
 @dataclass(frozen=True)
 class StudyResult:
-    """How a call to `run_study` ended: the runs that failed, and those that it did not finish."""
+    """How a call to `run_study` ended: the runs that failed, and those that it did not finish.
+
+    `precise` is whether every comparison reached the study's precision, or None if it has none.
+    """
 
     study: str
     failed: int
     unfinished: int
+    precise: bool | None = None
 
 
 def run_study(
@@ -75,6 +79,8 @@ def run_study(
     seconds = checks.duration("checkpoint-seconds", checkpoint_seconds)
     if client is not None and jobs is not None:
         raise InputError("jobs counts local processes, so it does not go with a Dask cluster")
+    if study._precision and share.count > 1:
+        raise InputError("precision needs all runs in one database, so it does not go with shard")
     workers = job_count(jobs)
     for group in groups_of(study):
         sampler = group.method._sampler
@@ -88,11 +94,12 @@ def run_study(
             )
     _check_time_for_references(study, workers, stop)
     instruction_set()
-    result = StudyResult(study.name, 0, len(study))
+    result = StudyResult(study.name, 0, len(study), False if study._precision else None)
     with contextlib.suppress(StoppedError):
         executor = LocalPool(workers) if client is None else ClusterExecutor(client, stop.check)
         with contextlib.closing(executor):
-            result = _run(study, Path(db), share, executor, stop, seconds, workers, progress)
+            session = _Session(study, Path(db), executor, stop, seconds, workers, progress)
+            result = session.run(share)
     if stop.signal is not None:
         signal.raise_signal(stop.signal)
     return result
@@ -108,32 +115,77 @@ def _check_time_for_references(study: Study, jobs: int, stop: Stop) -> None:
         )
 
 
-def _run(
-    study: Study,
-    path: Path,
-    shard: Shard,
-    executor: Executor,
-    stop: Stop,
-    seconds: float,
-    jobs: int,
-    progress: Progress,
-) -> StudyResult:
-    def stoppable(task: str, done: float, total: float) -> None:
-        stop.check()
-        progress(task, done, total)
+class _Session:
+    """One call's work on a study."""
 
-    unfinished, coordinator = len(study), None
-    with writing(path, stop.check) as ledger, contextlib.suppress(StoppedError):
-        runs = ledger.transact(register, study, shard, stop.check)
-        unfinished = sum(map(len, runs.values()))
-        terms = _terms(study, list(runs), ledger, jobs, stoppable)
+    def __init__(
+        self,
+        study: Study,
+        path: Path,
+        executor: Executor,
+        stop: Stop,
+        seconds: float,
+        jobs: int,
+        progress: Progress,
+    ) -> None:
+        self._study, self._path, self._executor, self._stop = study, path, executor, stop
+        self._seconds, self._jobs, self._progress = seconds, jobs, progress
+        self._task = study.name
+        self._terms: dict[Group, Terms] | None = None
+        self._failed, self._unfinished = 0, len(study)
+
+    def run(self, shard: Shard) -> StudyResult:
+        precise = False if self._study._precision else None
+        with writing(self._path, self._stop.check) as ledger, contextlib.suppress(StoppedError):
+            if self._study._precision:
+                precise = self._in_rounds(ledger)
+            else:
+                self._complete(
+                    ledger, ledger.transact(register, self._study, shard, self._stop.check)
+                )
+        return StudyResult(self._study.name, self._failed, self._unfinished, precise)
+
+    def _in_rounds(self, ledger: Ledger) -> bool:
+        """Add replicates for as long as some comparison needs them and can have them."""
+        from wlbench.runner.precision import first_round, look
+        from wlbench.store.groups import group_rows
+
+        study = self._study
+        stored = ledger.transact(stored_groups, study.name)
+        counts = first_round(study, {key: row.replicates for key, row in stored.items()})
+        self._unfinished = len(part := limited(study, counts))
+        runs = ledger.transact(register, part, Shard(), self._stop.check)
+        while True:
+            self._complete(ledger, runs)
+            if self._unfinished:
+                return False
+            found = look(study, group_rows(self._path, study.name)[0].to_dict("records"))
+            if not found.more:
+                return found.precise
+            counts |= found.more
+            self._task = f"{study.name}, up to {max(found.more.values()):,} replicates"
+            # Entered even if time is up, so that the study does not look finished.
+            runs = ledger.transact(
+                register, limited(study, counts), Shard(), lambda: None, found.more
+            )
+
+    def _complete(self, ledger: Ledger, runs: dict[Group, list[Run]]) -> None:
+        self._unfinished = sum(map(len, runs.values()))
+        if self._terms is None:
+            busy = groups_of(self._study) if self._study._precision else list(runs)
+            self._terms = _terms(self._study, busy, ledger, self._jobs, self._stoppable)
         if runs:
-            coordinator = Coordinator(study, runs, terms, ledger, progress)
-            with stop.catching_signals():  # until here, there is nothing to save
-                coordinator.run(executor, stop, seconds)
-    if coordinator is None:
-        return StudyResult(study.name, 0, unfinished)
-    return StudyResult(study.name, coordinator.failed, coordinator.unfinished)
+            coordinator = Coordinator(self._task, runs, self._terms, ledger, self._progress)
+            try:
+                with self._stop.catching_signals():  # until here, there is nothing to save
+                    coordinator.run(self._executor, self._stop, self._seconds)
+            finally:
+                self._failed += coordinator.failed
+                self._unfinished = coordinator.unfinished
+
+    def _stoppable(self, task: str, done: float, total: float) -> None:
+        self._stop.check()
+        self._progress(task, done, total)
 
 
 def _terms(

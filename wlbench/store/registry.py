@@ -1,7 +1,7 @@
 """Entering a study in the database, and finding what it has left to do."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import fields, replace
 from typing import Any, TypeVar
 
@@ -47,9 +47,16 @@ def study_id(connection: Connection, name: str, seed: str) -> int:
 
 
 def register(
-    connection: Connection, study: Study, shard: Shard, check: Check = lambda: None
+    connection: Connection,
+    study: Study,
+    shard: Shard,
+    check: Check = lambda: None,
+    only: Container[Group] | None = None,
 ) -> dict[Group, list[Run]]:
-    """Add the runs that are missing, extend the others, and return those with work to do."""
+    """Add the runs that are missing, extend the others, and return those with work to do.
+
+    With `only`, the runs of other groups are left as they are, even if they have failed.
+    """
     own = study_id(connection, study.name, str(study.seed))
     _refuse_other_groups(connection, study, own)
     if shard.count > 1:
@@ -60,6 +67,8 @@ def register(
     new, changed, unserved = [], [], []
     for group, replicate, budget in runs_of(study, shard):
         check()
+        if only is not None and group not in only:
+            continue
         row = stored.get((ids[group], replicate))
         if row is not None and (passed := lists.passed(row, budget)):
             _refuse_passed_snapshots(connection, study, row, passed)

@@ -1,5 +1,6 @@
 """A study: a named set of grids with a seed, and the runs that it comes to."""
 
+import copy
 import hashlib
 import itertools
 import math
@@ -19,6 +20,8 @@ from wlbench.support import checks
 from wlbench.support.errors import InputError, unknown
 
 DEFAULT_SEED = 1
+DEFAULT_CAP = 200
+"""The most replicates that a precision may take, unless the study gives its own number."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,10 @@ class Study:
         self._reference_seconds: float | None = None
         if "make_reference" in keys:
             self._reference_seconds = checks.duration("make-reference", keys["make_reference"])
+        self._precision: float | None = None
+        if "precision" in keys:
+            self._precision = _precision(keys["precision"])
+            keys = {"replicates": DEFAULT_CAP, **keys}
         by_name: dict[str, AnyMethod] = {}
         for kind, read in registry.TABLES.items():
             for method in (read(table, folder) for table in _tables(keys.get(kind, []))):
@@ -99,6 +106,8 @@ class Study:
         for group, requests in self._requests.items():
             if len({r.temperatures.tobytes() for r in requests if r.temperatures is not None}) > 1:
                 raise InputError(f"two grids give {group.model}, {group.method} other temperatures")
+        if self._precision and len({g.model for g in self._requests}) == len(self._requests):
+            raise InputError("precision is that of a comparison: give a model two methods or more")
         self.name = checks.label("name", keys["name"]) if "name" in keys else self._made_up_name()
 
     def _made_up_name(self) -> str:
@@ -108,7 +117,7 @@ class Study:
         return "-".join([*sorted({group.model.name for group in self._requests}), digest[:6]])
 
     def __len__(self) -> int:
-        """The number of runs."""
+        """The number of runs; with a precision, the most that there can be."""
         return sum(max(r.replicates for r in requests) for requests in self._requests.values())
 
     def __repr__(self) -> str:
@@ -124,6 +133,16 @@ def request_of(study: Study, group: Group) -> Request:
     requests = study._requests[group]
     grid = next((r.temperatures for r in requests if r.temperatures is not None), None)
     return replace(max(requests, key=lambda request: request.replicates), temperatures=grid)
+
+
+def limited(study: Study, replicates: Mapping[Group, int]) -> Study:
+    """The same study with at most so many replicates of each group."""
+    part = copy.copy(study)
+    part._requests = {
+        group: [replace(r, replicates=min(r.replicates, replicates[group])) for r in requests]
+        for group, requests in study._requests.items()
+    }
+    return part
 
 
 def groups_of_source(study: Study) -> list[Group]:
@@ -155,6 +174,14 @@ def runs_of(study: Study, shard: Shard) -> Iterator[tuple[Group, int, Budget]]:
             done = last
 
 
+def _precision(given: Any) -> float:
+    text = str(given).strip()
+    share = checks.real("precision", text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not 0 < share < 1:
+        raise InputError(f"precision must be between 0 and 1, such as 0.04 for ±4%, not {text:.40}")
+    return share
+
+
 def _tables(given: Any) -> list[Any]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
@@ -169,7 +196,8 @@ def _grids(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
 
 
 def _check_keys(keys: Mapping[str, Any], valid: tuple[str, ...] = ()) -> None:
-    valid = valid or ("name", "seed", "make_reference", *grid_keys(), "grid", *registry.TABLES)
+    own = "name", "seed", "make_reference", "precision"
+    valid = valid or (*own, *grid_keys(), "grid", *registry.TABLES)
     for key in keys:
         if key not in valid:
             raise unknown("key", str(key), valid)
