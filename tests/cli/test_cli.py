@@ -34,7 +34,7 @@ def call(monkeypatch, capsys, tmp_path):
 
 @pytest.mark.parametrize("command", NAMES)
 def test_help_shows_an_example(call, command):
-    assert f"Example: wlbench {command}" in call(command, "--help")[1]
+    assert call(command, "--help")[1].splitlines()[-1].startswith(f"  wlbench {command}")
 
 
 def test_every_study_key_has_a_flag(call):

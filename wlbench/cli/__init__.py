@@ -13,11 +13,13 @@ from typing import Annotated, Any
 import typer
 
 from wlbench.cli import databases, dos, methods, reference, report, run, score
+from wlbench.cli.help import Command, Program
 from wlbench.cli.output import say
 from wlbench.support.errors import InputError, WlbenchError
 from wlbench.support.version import VERSION
 
 app = typer.Typer(
+    cls=Program,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -43,7 +45,10 @@ def _wlbench(
 ) -> None:
     """Compare Wang-Landau methods on lattice models, against exact answers.
 
-    Example: wlbench run quick && wlbench report --out report
+    $ wlbench run quick
+    $ wlbench report quick --out report
+    $ wlbench dos --model ising --size 32 --thermodynamics
+    $ wlbench run --help
     """
 
 
@@ -71,12 +76,13 @@ for command in (
     databases.query,
     databases.merge,
     databases.rescore,
+    databases.delete,
     methods.methods,
     reference.reference,
     dos.dos,
     score.score,
 ):
-    app.command()(_ending_quietly(command))
+    app.command(cls=Command)(_ending_quietly(command))
 
 
 def main() -> None:

@@ -1,18 +1,20 @@
 """The commands that look at or look after a database."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Exit, Option
 
 from wlbench.cli import options
-from wlbench.cli.output import print_rows, progress_bars, spooled
+from wlbench.cli.output import print_rows, progress_bars, say, spooled
 
 
 def status(db: options.Db = options.DEFAULT_DB, form: options.Format = options.Form.table) -> None:
     """List the studies, with their progress.
 
-    Example: wlbench status --db campaign.db
+    $ wlbench status
+    $ wlbench status --db campaign.db --format json
     """
     from wlbench.store import queries
 
@@ -24,9 +26,12 @@ def query(
     db: options.Db = options.DEFAULT_DB,
     form: options.Format = options.Form.table,
 ) -> None:
-    """Run read-only SQL on the views runs, snapshots and equilibrations.
+    """Run read-only SQL on the results.
 
-    Example: wlbench query "SELECT method, avg(rms_error) FROM runs GROUP BY method"
+    The views are runs, snapshots and equilibrations.
+
+    $ wlbench query "SELECT method, avg(rms_error) FROM runs GROUP BY method"
+    $ wlbench query "SELECT * FROM runs WHERE study = 'quick'" --format csv
     """
     from wlbench.store import queries
     from wlbench.store.connections import has_writer
@@ -43,7 +48,7 @@ def merge(
 ) -> None:
     """Combine databases into --db. Of two copies of a run, the further one is kept.
 
-    Example: wlbench merge shard-*.db --db all.db
+    $ wlbench merge shard-*.db --db all.db
     """
     from wlbench.store import merging
 
@@ -51,9 +56,9 @@ def merge(
 
 
 def rescore(db: options.Db = options.DEFAULT_DB, form: options.Format = options.Form.table) -> None:
-    """Score stored snapshots again where a model has a new reference.
+    """Score stored runs again where a model has a new reference.
 
-    Example: wlbench rescore --db campaign.db
+    $ wlbench rescore --db campaign.db
     """
     from wlbench.store import connections, rescoring
 
@@ -62,3 +67,29 @@ def rescore(db: options.Db = options.DEFAULT_DB, form: options.Format = options.
     with connections.writing(db) as ledger, progress_bars() as progress:
         rows = rescoring.rescore(ledger, progress)
     print_rows(["model", "reference", "snapshots_scored"], rows, form)
+
+
+def delete(
+    study: Annotated[str, Argument(metavar="STUDY", help="Its name, as `status` lists it.")],
+    yes: Annotated[bool, Option("--yes", help="Do not ask first.")] = False,
+    db: options.Db = options.DEFAULT_DB,
+) -> None:
+    """Remove one study with all its runs, after asking.
+
+    It is refused while a study runs in the database. References are kept.
+
+    $ wlbench delete quick
+    $ wlbench delete trial --db campaign.db --yes
+    """
+    from wlbench.store import deleting
+
+    runs, seconds = deleting.extent(db, study)
+    what = f"study {study!r} ({runs:,} runs, {seconds:,.1f} CPU seconds) from {db}"
+    if not yes:
+        print(f"Delete {what} for good? [y/N] ", end="", file=sys.stderr, flush=True)
+        answer = sys.stdin.readline() if sys.stdin else ""
+        if answer.strip().lower() not in ("y", "yes"):
+            say("Nothing was deleted." if answer else "\nNothing was deleted: --yes does not ask.")
+            raise Exit(1)
+    deleting.delete(db, study)
+    say(f"Deleted {what}.")

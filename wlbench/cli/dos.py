@@ -58,9 +58,13 @@ def dos(
     form: options.Format = options.Form.table,
     **flags: Any,
 ) -> None:
-    """Print the best estimate of a model's ln g for a budget, with its standard error.
+    """Estimate a model's ln g, thermodynamics or transition.
 
-    Example: wlbench dos --model potts --size 12,16,24,32 --seconds 60 --transition --plot q10.png
+    It gives the best estimate for a budget, with standard errors.
+
+    $ wlbench dos --model ising --size 32 --seconds 10 --format csv
+    $ wlbench dos --model ising --size 16 --thermodynamics --temperatures 2:3:11 --per-site
+    $ wlbench dos --model potts --size 12,16,24,32 --seconds 60 --transition --plot q10.png
     """
     from wlbench.analysis.temperatures import read_temperatures
     from wlbench.analysis.thermodynamics import TEMPERATURES

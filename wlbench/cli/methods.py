@@ -10,9 +10,10 @@ _COLUMNS = ["name", "kind", "parameters", "eta0", "levels_off", "description", "
 
 
 def methods(form: options.Format = options.Form.table) -> None:
-    """List the update rules and schedules, with their parameters and sources.
+    """List the methods and schedules, with their parameters.
 
-    Example: wlbench methods --format json
+    $ wlbench methods
+    $ wlbench methods --format json
     """
     usual = {"kind": "update", "eta0": None, "levels_off": False}
     about = [usual | row for sampler in registry.SAMPLERS for row in sampler.describe()]

@@ -5,6 +5,7 @@ import json
 import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,8 @@ from wlbench.support.text import cell, plain, write_csv
 
 if TYPE_CHECKING:
     from wlbench.support.progress import Progress
+
+_LOG_SECONDS = 30  # the least between two lines of progress
 
 
 def say(message: str) -> None:
@@ -76,6 +79,7 @@ def progress_bars() -> Iterator["Progress"]:
     )
     tasks: dict[str, rich.TaskID] = {}
     tenths: dict[str, int] = {}
+    logged = time.monotonic()
     with rich.Progress(
         *columns,
         console=console,
@@ -86,14 +90,16 @@ def progress_bars() -> Iterator["Progress"]:
     ) as bars:
 
         def show(task: str, done: float, total: float) -> None:
+            nonlocal logged
             if task not in tasks:
                 tasks[task] = bars.add_task(cell(task), completed=int(done))
             bars.update(tasks[task], completed=done, total=total, visible=done < total)
             state = bars.tasks[tasks[task]]
             tenth = int(state.percentage // 10)
             # A log file gets a line for every tenth of a long task, in place of a bar.
-            if not console.is_terminal and (state.elapsed or 0) > 5 and tenth != tenths.get(task):
-                tenths[task] = tenth
+            due = time.monotonic() > logged + _LOG_SECONDS and done < total
+            if not console.is_terminal and due and tenth != tenths.get(task):
+                tenths[task], logged = tenth, time.monotonic()
                 left = f", about {state.time_remaining:.0f} s left" if state.time_remaining else ""
                 say(f"{cell(task)}: {state.percentage:.0f}%{left}")
 

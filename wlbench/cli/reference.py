@@ -26,11 +26,13 @@ def reference(
     ] = None,
     **flags: Any,
 ) -> None:
-    """Print a model's true or best known ln g: a row for each level, with any exact count.
+    """Print a model's true or best known ln g.
 
-    If the model has none yet, this counts its states, which may take up to a day of CPU time.
+    It has a row for each level, with any exact count. If the model has no reference yet, this
+    counts its states, which may take up to a day of CPU time.
 
-    Example: wlbench reference --model ising --size 16 --format csv
+    $ wlbench reference --model ising --size 16 --format csv
+    $ wlbench reference --model ising --lattice triangular --size 8 --couplings -1
     """
     from wlbench.references import exact, lookup
     from wlbench.support.machine import job_count

@@ -19,9 +19,12 @@ def report(
     ] = None,
     db: options.Db = options.DEFAULT_DB,
 ) -> None:
-    """Write index.html, with figures (PNG, PDF) and tables (CSV, LaTeX) beside it.
+    """Write a web page of the results.
 
-    Example: wlbench report quick --out report
+    Beside its index.html go the figures (PNG, PDF) and the tables (CSV, LaTeX).
+
+    $ wlbench report
+    $ wlbench report quick --out site --db campaign.db
     """
     from wlbench.database import Database
     from wlbench.report.request import checked_studies

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import math
 import signal
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -38,6 +39,12 @@ _MODELS = {
 }
 _BUDGET = {
     "replicates": (str, "N", "Runs of each model and method (default 10)."),
+    "precision": (
+        str,
+        "P",
+        "Add replicates until each ratio is within ±P, such as 0.04. --replicates is then the cap "
+        "(default 200).",
+    ),
     "sweeps": (str, "N", "Each run's budget, such as 1e5."),
     "until": (str, "equilibrated", "Stop runs there; --sweeps is the cap."),
     "snapshots": (str, "LIST", "Sweeps to record (default log-spaced)."),
@@ -65,17 +72,19 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only print the runs, steps and likely CPU time.")
     ] = False,
+    full: Annotated[bool, typer.Option("--full", help="Print all the tables and notes.")] = False,
     form: options.Format = options.Form.table,
     **keys: Any,
 ) -> None:
-    """Run or resume a study, then print its summary.
+    """Run or resume a study, then print its answer.
 
     The study is a preset, a TOML file or these flags; beside a preset or file, flags replace its
     keys. A LIST has commas between its values. Running it again does only what is missing.
 
-    Example: wlbench run quick
-
-    Example: wlbench run --model ising --size 16,32 --method wl,awl --eta0 0.05,1 --sweeps 2e4
+    $ wlbench run quick
+    $ wlbench run --model ising --size 16,32 --method wl,awl --eta0 0.05,1 --sweeps 2e4
+    $ wlbench run --model ising --size 16 --until equilibrated --sweeps 1e5 --precision 0.1
+    $ wlbench run study.toml --max-time 2h --db campaign.db
     """
     began = time.monotonic() - _START_UP_SECONDS
 
@@ -103,7 +112,7 @@ def run(
     def show(task: str, done: float, total: float) -> None:
         progress(task, done, total)
         if task == study.name and left() > 1:  # the workers have begun, so this costs no time
-            importlib.import_module("wlbench.report.wording")
+            importlib.import_module("wlbench.report.terminal")
 
     signal.signal(signal.SIGTERM, _leave)
     signal.signal(signal.SIGINT, _leave)
@@ -120,7 +129,7 @@ def run(
         say("There was no time for the summary: `wlbench report` has it.")
     else:
         if summary is not None:
-            _print_summary(summary, study.name, form)
+            _print_summary(summary, study, form, full=full)
     if result.unfinished:
         say(f"Time is up with {result.unfinished:,} runs unfinished: the same command continues.")
     if result.failed:
@@ -163,22 +172,28 @@ def _summary(db: Path, study: str) -> "DataFrame | None":
     return full_summary(database, study)
 
 
-def _print_summary(summary: "DataFrame", study: str, form: str) -> None:
+def _print_summary(summary: "DataFrame", study: "Study", form: str, *, full: bool) -> None:
+    from wlbench.report import terminal
     from wlbench.report.summary import public
     from wlbench.report.wording import summary_notes, summary_tables
     from wlbench.support.text import cell
 
     if form != options.Form.table:
         print_rows(list(public(summary).columns), public(summary).itertuples(index=False), form)
-    else:
-        runs = summary["runs"].sum() + summary["absent"].sum()
-        print(f"Study {cell(study)}: {summary['done'].sum():,} of {runs:,} runs done")
-        for table in summary_tables(summary):
-            print(f"\n{table.title}")
-            print_rows(table.columns, table.rows, form)
-        print(flush=True)
-    for note in summary_notes(summary):
-        say(f"note: {cell(note)}")
+        for note in summary_notes(summary):
+            say(f"note: {cell(note)}")
+        for sentence in terminal.sentences.precision(study, summary.to_dict("records")):
+            say(sentence)
+        return
+    print(*terminal.screen(summary, study, full=full), sep="\n")
+    for table in summary_tables(summary) if full else []:
+        print(f"\n{table.title}")
+        print_rows(table.columns, table.rows, form)
+    if not full:
+        print("`--full` prints every table, and `wlbench report` draws the figures.")
+    sys.stdout.flush()
+    if notes := summary_notes(summary, brief=not full):
+        say("\n".join(terminal.wrapped(["", *(f"note: {note}" for note in notes)])))
 
 
 def _print_forecast(study: "Study", db: Path, shard: Text, jobs: Text, form: str) -> None:
@@ -200,6 +215,8 @@ def _print_forecast(study: "Study", db: Path, shard: Text, jobs: Text, form: str
         f"{rounded(seconds / length, 2)} CPU {unit}, or {rounded(seconds / length / workers, 2)} "
         f"{unit} with --jobs {workers}.{rest}"
     )
+    if study._precision:
+        say("That is the cap of --replicates: --precision may stop well short of it.")
     _print_missing_references(study)
 
 

@@ -55,9 +55,12 @@ def score(
     force: Annotated[bool, Option("--force", help="Score what seems to be another model.")] = False,
     **flags: Any,
 ) -> None:
-    """Print the errors of another program's ln g, and how its file was read.
+    """Print the errors of another program's ln g.
 
-    Example: wlbench score dos.dat --model ising --size 16 --max-rms-error 0.05
+    It also says how the file was read.
+
+    $ wlbench score dos.dat --model ising --size 16 --max-rms-error 0.05
+    $ wlbench score g.csv --model potts --size 8 --column 3 --scale log10 --plot errors.png
     """
     from wlbench.references.margins import SURE
 

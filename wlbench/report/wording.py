@@ -18,7 +18,9 @@ from wlbench.store.tables import SEVERAL
 
 Row = dict[Any, Any]
 ENDS = ("", "_low", "_high")
-_MOST_MISSING = 6  # references that get a note each
+_MOST_MISSING = 3  # references that get a note each
+_MOST_NAMED = 6
+_FELT = 0.05  # the share of an error from which a reference's own error is worth a brief note
 
 
 @dataclass(frozen=True)
@@ -121,8 +123,18 @@ def _errors(row: Row, with_reference: bool) -> list[str]:
     ]
 
 
-def summary_notes(summary: pd.DataFrame) -> list[str]:
-    """What a reader must know before trusting one study's figures."""
+def listing(names: Iterable[object]) -> str:
+    """Each name once, and of many only the first."""
+    distinct = list(dict.fromkeys(map(str, names)))
+    rest = len(distinct) - _MOST_NAMED
+    return ", ".join(distinct[:_MOST_NAMED]) + f" and {rest:,} more" * (rest > 0)
+
+
+def summary_notes(summary: pd.DataFrame, *, brief: bool = False) -> list[str]:
+    """What a reader must know before trusting one study's figures.
+
+    `brief` leaves out what the terminal's first line says, and what bears on none of its figures.
+    """
     notes = []
     runs, done, failed, censored, unvisited = (
         int(summary[name].sum())
@@ -135,8 +147,9 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
             f"{f': those of shard {shards}' if shards else ''}. `wlbench merge` adds them."
         )
     if failed:
-        notes.append(f"{failed:,} of {runs:,} runs failed; `error` in the runs view has the cause.")
-    if done + failed < runs:
+        count = "" if brief else f"{failed:,} of {runs:,} runs failed; "
+        notes.append(f"{count}`error` in the runs view has the cause of each failure.")
+    if done + failed < runs and not brief:
         notes.append(
             f"{runs - done - failed:,} of {runs:,} runs are unfinished: figures may change."
         )
@@ -146,35 +159,42 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
             "to have equilibrated. Each enters the means at the least that it can be, so a figure "
             "marked ≥ or ≤ is a bound."
         )
-    if unvisited:
+    if brief and censored and (summary["censored"] == summary["with_unvisited_levels"]).all():
+        notes[-1] = (
+            f"{censored:,} of {runs:,} runs are censored: they never reached some levels. So a "
+            "figure marked ≥ or ≤ is a bound, and errors take ln g as it stands at those levels."
+        )
+    elif unvisited:
         notes.append(
             f"{unvisited:,} of {runs:,} runs are incomplete: they never reached some levels. Their "
             "errors take u as it stands there, or for an outside program leave those levels out."
         )
     if summary["_window"].any():
         notes.append(CUT_OFF)
-    for row in summary[summary["_fault"] != ""].head(_MOST_MISSING).to_dict("records"):
+    for fault, own in summary[summary["_fault"] != ""].groupby("_fault", sort=False):
+        groups = own["model_label"] + ", " + own["method_label"]
+        which = groups.iloc[0] + f" (with {len(own) - 1:,} more)" * (len(own) > 1)
         notes.append(
-            f"{row['model_label']}, {row['method_label']} was begun by an earlier release, in "
-            f"which {row['_fault']}. A study under a new name is free of that."
+            f"{which} was begun by an earlier release, in which {fault!s}. A study under a new "
+            "name is free of that."
         )
-    binned = summary.dropna(subset=["_resolution", "_temperatures"]).drop_duplicates("model_label")
-    for label, width, grid in binned[["model_label", "_resolution", "_temperatures"]].to_numpy():
-        notes += filter(None, [bins_felt(label, width, np.frombuffer(grid, "<f8"))])
+    binned = summary.dropna(subset=["_resolution", "_temperatures"])
+    for _, own in binned.groupby(["_resolution", "_temperatures"], sort=False):
+        width, grid = own["_resolution"].iloc[0], np.frombuffer(own["_temperatures"].iloc[0], "<f8")
+        notes += filter(None, [bins_felt(listing(own["model_label"]), width, grid)])
     lacking = summary[summary["_unreferenced_levels"] > 0]
     if models := ", ".join(lacking["model_label"].unique()):
         notes.append(f"Runs have found levels that the reference of {models} lacks: make it again.")
-    caveats = summary[summary["_caveat"] != ""].drop_duplicates("method")
-    notes += [f"{name}: {text}" for name, text in caveats[["method", "_caveat"]].to_numpy()]
+    notes += _caveats(summary.dropna(subset="rms_error_mean") if brief else summary)
     notes += missing_reference_notes(list(summary["why_no_reference"].dropna().unique()))
-    notes += _estimate_notes(summary.dropna(subset="reference"))
+    notes += _estimate_notes(summary.dropna(subset="reference"), brief=brief)
     if len(processors := _distinct(summary["cpu_model"].dropna())) > 1:
         notes.append(
             f"CPU times are pooled from {len(processors)} CPU models, so they do not compare like "
             f"with like: {'; '.join(processors)}."
         )
     compared = summary[summary["versus"].notna()]
-    if len(compared):
+    if (compared["cpu_verdict"] != "cannot tell").any() if brief else len(compared):
         notes.append(
             "A CPU ratio's interval covers the spread of the replicates, not changes in the "
             "machine's speed: other load on it moves the ratio further."
@@ -187,15 +207,38 @@ def summary_notes(summary: pd.DataFrame) -> list[str]:
     return notes
 
 
+def _caveats(summary: pd.DataFrame) -> list[str]:
+    """Those that differ only in the method's name are given once."""
+    alike: dict[str, dict[str, str]] = {}
+    for name, text in summary[["method", "_caveat"]].to_numpy():
+        if text:
+            alike.setdefault(text.replace(name, ""), {})[name] = text
+    notes = []
+    for own in alike.values():
+        text, *others = dict.fromkeys(own.values())
+        ending = ", and likewise for the others." if others else "."
+        notes.append(f"{listing(own)}: {text.removesuffix('.')}{ending}")
+    return notes
+
+
 def missing_reference_notes(reasons: list[str]) -> list[str]:
-    cure = "Its errors are NULL until it has one and `wlbench rescore` is run."
-    notes = [f"{why} {cure}" for why in reasons[:_MOST_MISSING]]
-    return notes + [f"{len(reasons):,} models in all have no reference."] * (
-        len(notes) < len(reasons)
-    )
+    """Models that lack one for the same reason share a note, and the cure is given once."""
+    alike: dict[str, list[str]] = {}
+    for why in reasons:
+        model, _, cause = why.partition(" has no reference")
+        alike.setdefault(cause, []).append(model)
+    notes = [
+        f"{first} has no reference{cause}" + f" The same goes for {listing(rest)}." * bool(rest)
+        for cause, (first, *rest) in list(alike.items())[:_MOST_MISSING]
+    ]
+    if len(notes) < len(alike):
+        notes.append(f"{len(reasons):,} models in all have no reference.")
+    if notes:
+        notes[-1] += " Errors are NULL until there is one and `wlbench rescore` is run."
+    return notes
 
 
-def _estimate_notes(scored: pd.DataFrame) -> list[str]:
+def _estimate_notes(scored: pd.DataFrame, *, brief: bool) -> list[str]:
     notes, estimated = [], []
     for model, group in scored.groupby("model_label", sort=False):
         origins = {"" if is_exact(origin) else origin for origin in _distinct(group["reference"])}
@@ -207,10 +250,11 @@ def _estimate_notes(scored: pd.DataFrame) -> list[str]:
                 "get no verdict: copy the reference here, or run `wlbench rescore`."
             )
         elif any(origins):
-            estimated.append(str(model))
+            felt = (group["reference_error"] > _FELT * group["rms_error_mean"]).any()
+            estimated += [str(model)] * bool(felt or not brief)
     if estimated:
         notes.append(
-            f"The reference of {', '.join(estimated)} is an estimate: its own error enters the "
+            f"The reference of {listing(estimated)} is an estimate: its own error enters the "
             "errors, and no verdict or rank is given that it could overturn."
         )
     return notes

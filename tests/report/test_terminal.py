@@ -1,0 +1,155 @@
+"""The answer that a study ends with."""
+
+import math
+import re
+import shutil
+
+import pytest
+from cli_tools import call
+from harness_tools import DATA, InlinePool, sql
+
+from wlbench import Database, Study, run_study
+from wlbench.references.lookup import lacks_reference
+from wlbench.report import terminal
+from wlbench.report.summary import full_summary
+from wlbench.report.wording import missing_reference_notes, summary_notes
+from wlbench.store.comparisons import comparisons
+from wlbench.study.studies import groups_of
+
+SMALL = {"name": "s", "model": "ising", "size": 4, "replicates": 3, "sweeps": 1000}
+
+
+def ran(path, study):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("wlbench.runner.running.LocalPool", InlinePool)
+        run_study(study, path)
+    return path
+
+
+def screen(path, study, **options):
+    return terminal.screen(full_summary(Database(path)), study, **options)
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    return ran(tmp_path_factory.mktemp("terminal") / "a.db", Study(**SMALL))
+
+
+@pytest.fixture
+def text(original, tmp_path):
+    """The screen, once the runs have these sweeps and errors: first wl's three, then awl's."""
+
+    def text(sweeps, errors=(1, 2, 3, 1, 2, 3)):
+        path = shutil.copy(original, tmp_path / "a.db")
+        for run, (at, error) in enumerate(zip(sweeps, errors, strict=True), 1):
+            cpu = at and at * (1e-3 if run <= 3 else 2e-3)
+            update = "censored = ?, all_seen_sweeps = ?, all_seen_cpu_seconds = ?"
+            sql(path, f"UPDATE run SET {update} WHERE id = ?", at is None, at, cpu, run)
+            sql(path, "UPDATE snapshot SET rms_error = ? WHERE run_id = ?", error, run)
+        return " ".join(" ".join(screen(path, Study(**SMALL))).split())
+
+    return text
+
+
+def test_sentences_and_table_match_a_calculation_by_hand(text):
+    """Both spreads are 5%, so an interval reaches exp(2.7764 * 0.05 * sqrt(2/3)) = 1.12 times."""
+    shown = text([380, 400, 420, 190, 200, 210], [0.095, 0.1, 0.105, 0.285, 0.3, 0.315])
+    assert "awl needs fewer sweeps than wl (0.50 times)." in shown
+    assert "the runs cannot tell whether awl needs less CPU time than wl." in shown
+    assert "awl has a higher error than wl (3.00 times)." in shown
+    assert "wl eta0=1 400 - - 0.10 - awl" in shown
+    assert "awl eta0=1 200 0.50 (0.45-0.56)* 1.00 (0.89-1.12) 0.30 3.00 (2.68-3.36)*" in shown
+
+
+@pytest.mark.parametrize(
+    ("sweeps", "sentence", "cells"),
+    [
+        ([950, 990, None, 90, 100, 110], "awl needs fewer sweeps than wl.", " 100 ≤ 0.10* "),
+        ([90, 100, 110, 950, 990, None], "awl needs more sweeps than wl.", " ≥ 980 ≥ 9.80* "),
+        ([1, 1, None, 990, 995, 1000], "cannot tell whether awl needs fewer", " ≤ 2.98 "),
+        ([10, 20, None, None, None, None], "cannot tell whether awl needs fewer", "both censored"),
+    ],
+)
+def test_a_bound_is_never_passed_off_as_a_value(text, sweeps, sentence, cells):
+    assert sentence in text(sweeps) and cells in text(sweeps)
+
+
+def test_the_ratios_are_those_of_the_summary(tmp_path):
+    """On the release's study, which has most kinds of model and method."""
+    database = Database(shutil.copy(DATA / "release-0.1.0" / "continued.db", tmp_path))
+    rows = full_summary(database, *database.studies()).to_dict("records")
+    ours = {c.row["group_id"]: c for c in comparisons(rows) if c.alike}
+    paired = [row for row in rows if isinstance(row["versus"], str)]
+    assert len(paired) > 5 and set(ours) == {row["group_id"] for row in paired}
+    for row in paired:
+        comparison = ours[row["group_id"]]
+        assert comparison.baseline["method_label"] == row["versus"]
+        for cost in "sweeps", "cpu":
+            ratio = getattr(comparison, cost)
+            theirs = [row[f"{cost}_ratio{end}"] for end in ("", "_low", "_high")]
+            assert [ratio.value, ratio.low, ratio.high] == pytest.approx(theirs, nan_ok=True)
+    for full in False, True:
+        lines = terminal.screen(full_summary(database), Study(**SMALL), full=full)
+        assert max(map(len, lines)) <= 100
+
+
+def test_the_demo_fits_one_screen_and_every_run_is_scored(tmp_path):
+    """With a tiny budget, which only adds notes."""
+    models = {group.model for group in groups_of(Study.load("quick"))}
+    assert not any(map(lacks_reference, models)) and any(m.variant for m in models)
+    path = ran(tmp_path / "a.db", Study.load("quick", sweeps=50, replicates=4))
+    assert sql(path, "SELECT count(*), count(rms_error) FROM runs") == [(128, 128)]
+    line = ["run", "quick", "--sweeps", 50, "--replicates", 4, "--db", path]
+    done = call(*line)
+    lines = (done.stdout + done.stderr).splitlines()
+    assert len(lines) <= 40 and max(map(len, lines)) <= 100
+    assert sum("awl eta0=" in line for line in lines) == 16
+    full = call(*line, "--full").stdout
+    assert all(title in full for title in ("First equilibration: mean", "Errors: mean"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"method": "wl"}, "There is no verdict"),
+        ({"method": "awl,awl-wl"}, "Ratios are to awl:"),
+        ({"method": "wl", "eta0": [0.1, 1]}, "Ratios are to wl eta0=0.1:"),
+        ({"method": "wl,dos", "eta0": [0.1, 1]}, "dos / wl eta0=0.1"),
+        ({"method": "wl", "grid": [{}, {"window": "-32:0"}]}, "There is no verdict"),
+        ({"replicates": 1}, "cannot tell whether awl needs fewer"),
+        ({"method": "wl,awl,adam,momentum,rmsprop", "eta0": [1, 2, 3, 4, 5, 6, 7]}, "adam 7 "),
+        ({"method": "wl", "eta0": list(range(1, 30))}, "more rows are left out"),
+        ({"name": "\x1b[2J" + "long" * 45}, "x1b[2J"),
+        (
+            {"windows": "-32:0/-8:32", "schedule": "flat", "walkers": 2, "final_eta": 1e-9},
+            "walkers",
+        ),
+    ],
+    ids=str,
+)
+def test_any_study_is_told_within_the_width(tmp_path, keys, expected):
+    study = Study(**SMALL | {"replicates": 2, "sweeps": 300, "snapshots": []} | keys)
+    lines = screen(ran(tmp_path / "a.db", study), study)
+    assert expected in " ".join(" ".join(lines).split())
+    assert max(map(len, lines)) <= 100 and len(lines) <= 40 and "".join(lines).isprintable()
+    assert not re.search(r"\bnan\b", " ".join(lines))
+
+
+def test_a_note_comes_once(tmp_path):
+    study = Study(**SMALL | {"size": [4, 6], "method": "wl,awl,adam", "sweeps": 5})
+    notes = summary_notes(full_summary(Database(ran(tmp_path / "a.db", study))), brief=True)
+    assert [note[:10] for note in notes if "levels off" in note] == ["awl, adam:"]
+    assert sum("never reached" in note or "censored" in note for note in notes) == 1
+    assert not any("interval covers" in note for note in notes)  # there is no verdict to doubt
+    (note,) = missing_reference_notes([f"{name} has no reference: too large." for name in "ABC"])
+    assert note.startswith("A has no reference: too large. The same goes for B, C.")
+
+
+@pytest.mark.parametrize(("error", "noted"), [(0.3, False), (0.003, True)])
+def test_an_estimated_reference_is_noted_where_its_error_shows(tmp_path, error, noted):
+    path = ran(tmp_path / "a.db", Study(**SMALL | {"model": "potts", "size": 8, "sweeps": 10}))
+    sql(path, "UPDATE snapshot SET rms_error = ?", error)
+    summary = full_summary(Database(path))
+    assert math.isclose(summary["reference_error"][0], 0.001, rel_tol=0.5)
+    assert ("is an estimate" in str(summary_notes(summary, brief=True))) == noted
+    assert "is an estimate" in str(summary_notes(summary))
