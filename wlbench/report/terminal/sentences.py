@@ -27,7 +27,7 @@ def answer(found: list[Comparison]) -> list[str]:
     if not found:
         return ["There is no verdict: that takes two methods on one model and range of levels."]
     if not (by_names := tallies(found)):
-        return ["There is no verdict: the methods have no errors at a sweep that they share."]
+        return ["There is no verdict: that takes errors at one sweep and over the same levels."]
     if len(by_names) > _MOST_METHODS:
         return [text for measure in MEASURES if (text := _of_many(measure, by_names))]
     return [
