@@ -12,8 +12,10 @@ from wlbench import Database, Study, run_study
 from wlbench.references.lookup import lacks_reference
 from wlbench.report import terminal
 from wlbench.report.summary import full_summary
+from wlbench.report.terminal import sentences
+from wlbench.report.terminal.tallies import Tally
 from wlbench.report.wording import missing_reference_notes, summary_notes
-from wlbench.store.comparisons import comparisons
+from wlbench.store.comparisons import Ratio, comparisons
 from wlbench.study.studies import groups_of
 
 SMALL = {"name": "s", "model": "ising", "size": 4, "replicates": 3, "sweeps": 1000}
@@ -139,7 +141,7 @@ def test_a_note_comes_once(tmp_path):
     study = Study(**SMALL | {"size": [4, 6], "method": "wl,awl,adam", "sweeps": 5})
     notes = summary_notes(full_summary(Database(ran(tmp_path / "a.db", study))), brief=True)
     assert [note[:10] for note in notes if "levels off" in note] == ["awl, adam:"]
-    assert sum("never reached" in note or "censored" in note for note in notes) == 1
+    assert sum("incomplete" in note or "censored" in note for note in notes) == 1
     assert not any("interval covers" in note for note in notes)  # there is no verdict to doubt
     (note,) = missing_reference_notes([f"{name} has no reference: too large." for name in "ABC"])
     assert note.startswith("A has no reference: too large. The same goes for B, C.")
@@ -153,3 +155,25 @@ def test_an_estimated_reference_is_noted_where_its_error_shows(tmp_path, error, 
     assert math.isclose(summary["reference_error"][0], 0.001, rel_tol=0.5)
     assert ("is an estimate" in str(summary_notes(summary, brief=True))) == noted
     assert "is an estimate" in str(summary_notes(summary))
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "ending"),
+    [
+        ("bb", "fewer sweeps than wl in both settings (0.50 times)."),
+        ("bbw?", "fewer sweeps than wl in 2 of 4 settings, and more sweeps in 1; 1 is undecided."),
+        ("bww", "more sweeps than wl in 2 of 3 settings, and fewer sweeps in 1."),
+        ("??", "the runs cannot tell whether awl needs fewer sweeps than wl."),
+    ],
+)
+def test_a_sentence_counts_wins_and_losses_alike(verdicts, ending):
+    kinds = {"b": Ratio(0.5, 0.4, 0.6), "w": Ratio(2, 1.5, 3), "?": Ratio(0.9, 0.7, 1.1)}
+    tally = Tally([kinds[verdict] for verdict in verdicts])
+    assert sentences._of_one("sweeps", "awl", "wl", tally).endswith(ending)
+
+
+def test_of_many_methods_those_are_named_that_win_or_lose_most_settings():
+    win, loss, tie = Ratio(0.5, 0.4, 0.6), Ratio(2, 1.5, 3), Ratio(0.9, 0.7, 1.1)
+    own = {"a": [win, win, loss], "b": [win, tie], "c": [loss], "d": [win]}
+    by_names = {(name, "wl"): {"sweeps": Tally(ratios)} for name, ratios in own.items()}
+    assert sentences._of_many("sweeps", by_names).endswith("fewer sweeps: a, d; more sweeps: c.")

@@ -166,8 +166,9 @@ def summary_notes(summary: pd.DataFrame, *, brief: bool = False) -> list[str]:
         )
     elif unvisited:
         notes.append(
-            f"{unvisited:,} of {runs:,} runs are incomplete: they never reached some levels. Their "
-            "errors take u as it stands there, or for an outside program leave those levels out."
+            f"{unvisited:,} of {runs:,} runs are incomplete: when scored, they had not reached "
+            "some levels. Their errors take u as it stands there, or for an outside program leave "
+            "those levels out."
         )
     if summary["_window"].any():
         notes.append(CUT_OFF)

@@ -47,7 +47,8 @@ def _of_one(measure: str, name: str, baseline: str, tally: Tally) -> str:
         (most, least), (side, other) = (losses, wins), sides[::-1]
     text = f"{when}, {name} {verb} {side} than {baseline}"
     if total > 1:
-        text += f" in all {total} settings" if most == total else f" in {most} of {total} settings"
+        share = f"{most} of {total}" if most < total else "both" if total == 2 else f"all {total}"
+        text += f" in {share} settings"
         text += f", and {other} in {least}" * bool(least)
         if unsure := total - most - least:
             text += f"; {unsure} {'is' if unsure == 1 else 'are'} undecided"

@@ -43,7 +43,7 @@ def compact(rows: list[Row], found: list[Comparison], *, full: bool) -> tuple[li
         body = body[:_MOST_ROWS]
     if any(row["started"] for row in rows):
         legend.append(
-            "Costs are until every level is first visited; errors are the final rms of ln g."
+            "Costs are to first visit every level; errors are rms in ln g at the last shared sweep."
         )
     return _laid_out(body), legend
 
