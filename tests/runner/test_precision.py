@@ -57,7 +57,7 @@ def test_it_stops_at_the_first_round_that_is_sharp(unbroken):
     assert awl.sweeps_ratio_high / awl.sweeps_ratio <= 1.2
 
 
-@pytest.mark.parametrize("patience", [1, 5])
+@pytest.mark.parametrize("patience", [pytest.param(1, marks=pytest.mark.slow), 5])
 def test_neither_jobs_nor_interruptions_matter(unbroken, tmp_path, inline, patience):
     class BrokenError(Exception):
         pass
@@ -79,6 +79,7 @@ def test_neither_jobs_nor_interruptions_matter(unbroken, tmp_path, inline, patie
     assert results(tmp_path / "a.db") == results(unbroken)
 
 
+@pytest.mark.slow
 def test_a_study_goes_on_to_a_finer_precision_or_a_higher_cap(unbroken, tmp_path, inline):
     path = tmp_path / "a.db"
     assert run_study(study(precision=0.9), path).precise
@@ -102,6 +103,7 @@ def test_only_the_groups_of_a_blunt_comparison_grow():
     assert look(asked, rows_of(asked, values)).more == {adam: 20}
 
 
+@pytest.mark.slow
 def test_without_a_ratio_of_sweeps_the_errors_become_sharp(tmp_path, inline):
     asked = study(method="awl,momentum", precision=0.2)
     assert run_study(asked, tmp_path / "a.db").precise
@@ -124,6 +126,7 @@ def test_it_gives_up_where_replicates_cannot_help(tmp_path, inline, keys, ending
     assert endings(tmp_path / "a.db", study(**keys)) == [ending]
 
 
+@pytest.mark.slow
 def test_a_failed_run_holds_its_model_back_until_it_is_done(
     unbroken, tmp_path, inline, monkeypatch
 ):
