@@ -3,6 +3,7 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+from average cimport sweeps_sampled
 from four cimport walked_as_four
 from layout cimport (
     CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC,
@@ -96,6 +97,7 @@ cdef class Kernel:
         cdef int64_t[:, ::1] visits = arrays["visits"], at = arrays["at"], rest = arrays["rest"]
         cdef double[:, ::1] tail = arrays["tail"]
         cdef double[:, ::1] first = arrays["first"], second = arrays["second"]
+        cdef double[:, ::1] recent = arrays["recent"], older = arrays["older"]
         cdef int32_t[:, ::1] crowd = arrays["crowd"], live_pages = arrays["live_pages"]
         cdef uint8_t[:, ::1] flags = arrays["flags"], is_live = arrays["is_live"]
         cdef int8_t[:, ::1] last_end = arrays["last_end"]
@@ -125,6 +127,7 @@ cdef class Kernel:
             &first[0, 0], &second[0, 0], &mark[0, 0], &visits[0, 0], &crowd[0, 0], &flags[0, 0],
             &is_live[0, 0],
         )
+        self.context.recent, self.context.older = &recent[0, 0], &older[0, 0]
         self.context.graph = Graph(
             &around[0], &changes[0], &starts[0], &others[0], &weights[0], &fields[0]
         )
@@ -183,6 +186,11 @@ cdef class Kernel:
 
     def counters(self, int index):
         return self.lane(index).counters
+
+    def samples(self, int index):
+        """The number of the lane's last sample for the mean of u, or 0."""
+        cdef int64_t apart = self.context.plan.sample_sweeps
+        return max(0, sweeps_sampled(&self.context, self.lane(index))) // apart if apart else 0
 
     def update_flags(self, int index):
         """Bring a lane's flags up to date. It changes nothing that the walk depends on."""

@@ -79,6 +79,7 @@ cdef struct Plan:
     double cell_over_t_min  # for SAD: the energy from one cell to the next, over T_min
     double first_decay, second_decay, tail_ratio, largest_step
     bint first_holds_eta, counts_visits
+    int64_t sample_sweeps  # between two samples of the mean of u; 0 if no mean is kept
 
 
 # A lane's scalars. They go into a checkpoint as they are.
@@ -179,6 +180,8 @@ cdef struct Context:
     Lane* lanes[WIDTH]
     Draws* draws  # for each of them
     void (*walk)(int rule, Context*, int start, int stop) noexcept nogil
+    double* recent  # for each cell, the two sums of average.pxd
+    double* older
 
 
 cdef inline int64_t moves_before(const Context* c, const Lane* lane) noexcept nogil:

@@ -3,6 +3,7 @@
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memset
 
+from average cimport sample_if_due
 from layout cimport (
     FLAT, FRESH, LEVEL, PAPER, SAMC, SEEN, Arrays, Context, Counters, Lane, moves_before
 )
@@ -45,6 +46,8 @@ cdef inline bint end_sweep(const Context* c, Lane* lane) noexcept nogil:
         counters.eta = sad_eta(&lane.sad)
     if counters.eta < c.plan.final_eta and not counters.finished:
         counters.finished = lane.noteworthy = True
+    if c.plan.sample_sweeps:
+        sample_if_due(c, lane)
     if counters.sweeps % RESCALE_SWEEPS == 0 or counters.halvings > halvings:
         return rescale(c, lane, highest_eta(c, lane))
     return True

@@ -40,7 +40,8 @@ class Method(AnyMethod):
         start: "random", or "ground" for all spins alike. Ising starts at random, Potts alike.
         windows: replica-exchange windows, each with its own u: a number of equal ones that
             overlap by half, or their energies, such as "-128:-20/-60:128".
-        estimator: "u", or "transition" for the transition-matrix estimator.
+        estimator: "u"; "average" for its mean over the last half to three quarters of the run;
+            or "transition" for the transition-matrix estimator.
     """
 
     name: str = "wl"
@@ -116,7 +117,7 @@ class Method(AnyMethod):
     @property
     def levels_off(self) -> bool:
         """Whether the rule's bias stays to the end."""
-        return bool(self.rule.levels_off and not self.handover and self.estimator == "u")
+        return bool(self.rule.levels_off and not self.handover and self.estimator != "transition")
 
     def settings(self) -> dict[str, Any]:
         """Plain data from which `Method(**settings)` builds this method again."""

@@ -48,7 +48,7 @@ class WangLandau(Sampler):
         model, method = walked(setting), setting.method
         if setting.version == 1 and method.schedule == "samc" and method.handover:
             method = replace(method, handover=1)
-        if (method.windows, method.estimator) == (1, "u"):
+        if method.windows == 1 and method.estimator != "transition":
             return Engine(model, method, count)
         return Composite(model, method, count, setting.version)
 

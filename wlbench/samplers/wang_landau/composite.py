@@ -42,8 +42,7 @@ class Composite(Lanes):
         # A quarter of a bin on either side keeps the rounding of an energy from mattering.
         ranges = model.hamiltonian.energy_of(np.add(self._windows, [-0.25, 0.25])).tolist()
         self._engines = [
-            Engine(model, replace(method, window=ends, windows=None, estimator=None), lanes)
-            for ends in ranges
+            Engine(model, replace(method, window=ends, windows=None), lanes) for ends in ranges
         ]
         self.instruction_set = self._engines[0].instruction_set
         self.timed_start = method.window is not None or method.windows != 1

@@ -22,7 +22,7 @@ from wlbench.support.packing import Arrays, DamagedError
 
 _LEVEL, _SEEN, _WALL = (_walk.FLAGS[name] for name in ("level", "seen", "wall"))
 _OF_INTEREST = _walk.FLAGS["of_interest"]
-_PER_LEVEL = ("settled", "flags", "tail", "first", "second", "visits")
+_PER_LEVEL = ("settled", "flags", "tail", "first", "second", "visits", "recent", "older")
 _LEAD_IN_STEPS = 2 * 10**9
 
 
@@ -70,6 +70,7 @@ class Engine(Lanes):
             **self.layout.tables,
             **{name: rows(self._cells, np.int64) for name in ("settled", "mark", "visits")},
             **{name: rows(self._cells, np.float64) for name in ("tail", "first", "second")},
+            **{name: rows(self._cells, np.float64) for name in ("recent", "older")},
             "crowd": rows(self._cells, np.int32),
             "flags": rows(self._cells, np.uint8),
             "is_live": rows(pages, np.uint8),
@@ -168,10 +169,13 @@ class Engine(Lanes):
         return Counters(**self._kernel.counters(lane))
 
     def estimate(self, lane: int) -> Estimate:
-        """u as it stands."""
+        """u as it stands, or its mean if the method keeps one and has a sample."""
         own, cells = self._arrays, self._level_cells(lane)
         whole = own["settled"][lane, cells] - own["tail"][lane, cells].astype(np.int64)
         u = np.ldexp(whole, -self.counters(lane).scale)
+        if samples := self._kernel.samples(lane):
+            total = own["older"][lane, cells] + own["recent"][lane, cells]
+            u = (total - total.min()) / (samples - 2 ** samples.bit_length() // 4)
         if self.method.t_min:
             inside, visits = (
                 own["flags"][lane, cells] & _OF_INTEREST > 0,

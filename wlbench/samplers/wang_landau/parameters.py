@@ -107,5 +107,7 @@ PARAMETERS = {
     "window": Parameter(_window, "Keep to these total energies, as LOW:HIGH"),
     "start": Parameter(_one_of("random", "ground"), "random or ground"),
     "windows": Parameter(_windows, "Replica exchange among so many windows", 1, unsaid=True),
-    "estimator": Parameter(_one_of("u", "transition"), "u or transition", "u", unsaid=True),
+    "estimator": Parameter(
+        _one_of("u", "average", "transition"), "u, average or transition", "u", unsaid=True
+    ),
 }

@@ -24,6 +24,7 @@ SAMC_T0_PER_LEVEL_AND_NAT = 1 / 6
 _LEAST_DECAY = 1e-16
 _LONGEST_PERIOD = 2048
 _BLOCK = 128
+_STEPS_PER_SAMPLED_CELL = 8  # A sample of u reads every cell, and u changes little in so few steps.
 
 
 def exchange_windows(model: Model, method: Method) -> list[tuple[int, int]]:
@@ -47,7 +48,8 @@ def counts_shape(model: Model) -> tuple[int, int]:
 def memory_bytes(model: Model, method: Method) -> int:
     """Roughly what one run takes, with its checkpoint. Each window has arrays for all cells."""
     cells = model.hamiltonian.bins // bins_per_cell(model)
-    return _window_count(method) * (3 * (method.walkers or 1) * model.sites + 40 * cells)
+    each = 72 if method.estimator == "average" else 40
+    return _window_count(method) * (3 * (method.walkers or 1) * model.sites + each * cells)
 
 
 def _window_count(method: Method) -> int:
@@ -142,7 +144,11 @@ def kernel_plan(model: Model, method: Method) -> dict[str, Any]:
         "first_holds_eta": method.rule.first_holds_eta,
         "counts_visits": method.schedule == "flat",
         "cell_over_t_min": 0.0,
+        "sample_sweeps": 0,
     }
+    if method.estimator == "average":
+        cells = (high - low) // bins_per_cell(model) + 1
+        plan["sample_sweeps"] = -(-_STEPS_PER_SAMPLED_CELL * cells // model.sites)
     return plan | _sad_plan(model, method.t_min) if method.t_min else plan
 
 
