@@ -48,10 +48,14 @@ class Draws:
 
 
 class Twin:
-    """u has an entry for each bin. `draw(count)` gives the next block of moves and thresholds."""
+    """u has an entry for each bin. `draw(count)` gives the next block of moves and thresholds.
 
-    def __init__(self, model, method, spins, draw, t0=None):
+    `function` is a user's rule, and `sample_sweeps` lie between two samples for the mean of u.
+    """
+
+    def __init__(self, model, method, spins, draw, t0=None, *, function=None, sample_sweeps=0):
         self.model, self.method, self.draw, self.t0 = model, method, draw, t0
+        self.function, self.sample_sweeps, self.samples = function, sample_sweeps, []
         self.spins = [lattice.astype(int) for lattice in spins]
         self.around = [[] for _ in range(model.sites)]
         for i, j, weight in enumeration.bonds(model):
@@ -73,7 +77,7 @@ class Twin:
         self.H, self.fresh, self.seen = np.zeros((3, bins))
         self.rule, self.eta = method.name.removesuffix("-wl"), method.eta0
         self.falling = method.schedule == "samc"
-        self.t = self.moves = self.sweeps = self.covers = self.crossings = 0
+        self.t = self.moves = self.sweeps = self.covers = self.crossings = self.most_samples = 0
         self.all_seen_at = 0 if self.known else 1
         self.halvings, self.last_end = [], [0] * len(spins)
 
@@ -160,8 +164,28 @@ class Twin:
             d = one * np.sqrt(self.D + 1e-6) / np.sqrt(self.G + 1e-6)
             self.D = gamma * self.D + (1 - gamma) * d**2
             self.u += eta * d
+        elif self.function:
+            for n in np.flatnonzero((one > 0) | (self.m > 1e-200) | (self.G > 1e-200)):
+                self.call(n, one[n])
         else:
             raise NotImplementedError(f"the twin has no rule {self.rule}")
+
+    def call(self, n, share):
+        code = self.function.__code__
+        names = code.co_varnames[: code.co_argcount]
+        known = {"m": self.m[n], "G": self.G[n], "share": share} | vars(self.method)
+        step, *moments = np.atleast_1d(self.function(*(known[name] for name in names)))
+        self.u[n] += self.eta * step
+        for name, value in zip([x for x in "mG" if x in names], moments, strict=True):
+            getattr(self, name)[n] = value
+
+    def estimate(self):
+        """ln g at the levels: u, or its mean since the last power of two but one."""
+        start = 1
+        while 4 * start <= len(self.samples):
+            start *= 2
+        kept = self.samples[start:] or self.samples or [self.u]
+        return np.mean(kept, axis=0)[self.level]
 
     def falling_eta(self):
         if self.method.schedule == "samc":
@@ -176,6 +200,12 @@ class Twin:
         halved = self.sweeps % self.method.check_sweeps == 0 and self.check()
         if self.falling:
             self.eta = self.falling_eta()
+        since = self.sweeps if self.known else self.sweeps - self.all_seen_at
+        if not since:
+            self.samples = []
+        elif self.sample_sweeps and since % self.sample_sweeps == 0:
+            self.samples.append(self.u.copy())
+            self.most_samples = max(self.most_samples, len(self.samples))
         if halved or self.sweeps % 1000 == 0:
             # A bin that is not yet known to be a level is brought up to the least u.
             self.u[~self.level] = self.settled()[self.level].min()

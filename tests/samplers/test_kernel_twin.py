@@ -14,11 +14,11 @@ from wlbench.samplers.wang_landau.engine import Engine
 from wlbench.samplers.wang_landau.rules import RULE_NAMES
 
 # The most by which u may differ from the twin's, as a share of the largest u. Adadelta's steps have
-# no tight bound, so the kernel holds its u in a coarser unit.
+# no tight bound, so the kernel holds its u in a coarser unit, as it does that of a user's rule.
 TOLERANCE = {name: 1e-6 if name.startswith("adadelta") else 1e-9 for name in RULE_NAMES}
 
 
-def follow(model, method, sweeps, *, of_falling_eta=False):
+def follow(model, method, sweeps, *, of_falling_eta=False, **more):
     """Run both on the same sites and thresholds, compare them at each sweep, return the twin."""
     engine = Engine(model, method)
     state = engine.first_state(np.random.SeedSequence(2024))
@@ -31,7 +31,7 @@ def follow(model, method, sweeps, *, of_falling_eta=False):
         block = _streams.draw("portable", stream, size, values, 26, count)
         return [(*move, math.ldexp(threshold, -26)) for *move, threshold in block]
 
-    twin = Twin(model, method, state.arrays["spins"], draw, method.t0)
+    twin = Twin(model, method, state.arrays["spins"], draw, method.t0, **more)
     trail = np.zeros((1, model.sites), np.int32)
     while sweeps:
         assert twin.sweeps < 10_000
@@ -41,8 +41,8 @@ def follow(model, method, sweeps, *, of_falling_eta=False):
         estimate, counters = engine.estimate(0), engine.counters(0)
         assert estimate.bins.tolist() == np.flatnonzero(twin.level).tolist()
         assert estimate.visited.tolist() == (twin.seen[twin.level] > 0).tolist()
-        most = TOLERANCE[method.name] * max(1, twin.u.max())
-        assert np.ptp(estimate.u - twin.u[twin.level]) <= most
+        most = TOLERANCE.get(method.name, 1e-7) * max(1, twin.u.max())
+        assert np.ptp(estimate.u - twin.estimate()) <= most
         assert counters.eta == pytest.approx(twin.eta, rel=1e-14)
         assert (counters.halvings, counters.falling) == (len(twin.halvings), twin.falling)
         assert (counters.all_seen_at, counters.covers) == (twin.all_seen_at, twin.covers)
