@@ -8,15 +8,16 @@ from four cimport walked_as_four
 from layout cimport (
     CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC,
     SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Site, Stream,
-    find_primitives, moves_before, shape_of,
+    Update, find_primitives, moves_before, shape_of,
 )
 from levels cimport (
     WALL_HEIGHT, make_live, one_update, rescale, set_step, stopped_clock, update_flags
 )
 from loop cimport walk_by_width
+from own cimport walk_own
 from rules cimport (
-    ADADELTA, ADAGRAD, ADAM, AWL, MOMENTUM, RMSPROP, SAD, WL, has_decay, has_first, has_second,
-    has_tail,
+    ADADELTA, ADAGRAD, ADAM, AWL, MOMENTUM, OWN, OWN_DECAY, OWN_TAIL, RMSPROP, SAD, WL, has_decay,
+    has_first, has_second, has_tail,
 )
 from sad cimport sad_load
 from schedule cimport highest_eta, let_eta_fall, rule_of
@@ -25,6 +26,7 @@ from sweep cimport sweep
 RULES = {
     "wl": WL, "awl": AWL, "momentum": MOMENTUM, "rmsprop": RMSPROP, "adam": ADAM,
     "adagrad": ADAGRAD, "adadelta": ADADELTA, "sad": SAD,
+    "own": OWN, "own decay": OWN_DECAY, "own tail": OWN_TAIL,
 }
 MODELS = {"ising": ISING, "potts": POTTS, "general": GENERAL, "signed": SIGNED, "graph": GRAPH}
 SIGNED_DEGREE = DEGREE
@@ -74,6 +76,14 @@ cdef void walk_signed(int rule, Context* c, int start, int stop) noexcept nogil:
 
 cdef void walk_graph(int rule, Context* c, int start, int stop) noexcept nogil:
     walk_by_rule(GRAPH, rule, c, start, stop)
+
+
+cdef void walk_with_calls(int rule, Context* c, int start, int stop) noexcept nogil:
+    walk_own(rule, c, start, stop)
+
+
+class RuleFailed(Exception):
+    """A user's rule failed on the arguments of this: its two moments and the share."""
 
 
 def uses(str rule):
@@ -150,6 +160,13 @@ cdef class Kernel:
         PyMem_Free(self.lanes)
         PyMem_Free(self.blocks)
 
+    def take_rule(self, size_t one, size_t lanes):
+        """The addresses of a user's rule, as own.h has them. The caller keeps it alive."""
+        cdef Context* c = &self.context
+        c.own.one, c.own.lanes, c.walk_own = <Update>one, <Update>lanes, walk_with_calls
+        c.own.settled, c.own.tail = c.arrays.settled, c.arrays.tail
+        c.own.first, c.own.second = c.arrays.first, c.arrays.second
+
     cdef Lane* lane(self, int index) except NULL:
         if not 0 <= index < self.count:
             raise IndexError(index)
@@ -211,6 +228,8 @@ cdef class Kernel:
             raise ValueError(f"cannot walk lanes {indices} together")
         if recording and (trail.shape[0] < sweeps or trail.shape[1] != c.plan.sites):
             raise ValueError("the trail has the wrong shape")
+        if c.plan.rule >= OWN and not c.walk_own:
+            raise ValueError("the kernel has not been given its rule")
         c.width = len(indices)
         for slot in range(c.width):
             c.lanes[slot] = self.lane(indices[slot])
@@ -223,6 +242,8 @@ cdef class Kernel:
                 done += 1
                 for slot in range(c.width):
                     noteworthy |= c.lanes[slot].noteworthy
+        if c.own.failed:
+            raise RuleFailed(c.own.visits.fault[0], c.own.visits.fault[1], c.own.visits.share)
         if not sound:
             raise OverflowError("u has grown too large to hold: choose a smaller eta0")
         return done

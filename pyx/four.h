@@ -1,9 +1,11 @@
-/* The walk of four lanes under WL or AWL, with AVX2. It gives the bits of `walk` in loop.pxd.
+/* The walk of four lanes under WL, AWL or a user's rule, with AVX2. It gives the bits of `walk` in
+ * loop.pxd, or of `walk_own_on` in own.pxd.
  *
  * Each lane's spins are handled one by one, and the four levels' u and tails together. Each step
  * proposes the next one's move before it stores its own update, since a store to an address that
  * is known late holds up the loads that follow it.
  */
+#include "own.h"
 #include "vector.h"
 
 enum { FOUR_ISING, FOUR_POTTS, FOUR_SIGNED, FOUR_SIGNED_4 };
@@ -158,6 +160,25 @@ AVX2 INLINE void four_awl(int model, Four *given, int64_t start, int64_t stop) {
     given->clock = clock, given->inverse_clock = inverse;
 }
 
+AVX2 INLINE void four_own(int model, int tail, const Four *given, Own *own, int64_t start,
+                          int64_t stop) {
+    const Four f = *given;
+    int64_t *at = own->visits.at, old[4], change[4];
+    propose_four(model, &f, start, old, change);
+    for (int64_t k = start; k < stop; k++) {
+        const double due = own->visits.power[2];
+        EACH_LANE {
+            int64_t here = at[s], to = here + change[s], there = f.settled[to];
+            int64_t limit = f.settled[here] + f.draws[s].threshold[k], spin = old[s];
+            if (tail) there -= (int64_t)((f.tail[to] - f.tail[here]) * due);
+            set_if_at_most(there, limit, &here, to, &spin, new_spin(model, &f, k, s, spin));
+            write_four(model, &f, k, s, spin, at[s] = here);
+        }
+        propose_four(model, &f, k + 1, old, change);
+        if (!call_rule(own, own->lanes)) return;
+    }
+}
+
 #define FOUR(model, rule)                                                            \
     AVX2 static void model##_##rule(Four *f, int start, int stop) {                  \
         four_##rule(FOUR_##model, f, start, stop);                                   \
@@ -172,6 +193,22 @@ static void walk_four(int model, int awl, Four *f, int start, int stop) {
     };
     loops[model][awl](f, start, stop);
 }
-#else
-static void walk_four(int model, int awl, Four *f, int start, int stop) {} /* never called */
+
+#define FOUR_OWN(model, tail)                                                           \
+    AVX2 static void model##_own_##tail(const Four *f, Own *own, int start, int stop) { \
+        four_own(FOUR_##model, tail, f, own, start, stop);                              \
+    }
+#define BOTH_KINDS(model) FOUR_OWN(model, 0) FOUR_OWN(model, 1)
+BOTH_KINDS(ISING) BOTH_KINDS(POTTS) BOTH_KINDS(SIGNED) BOTH_KINDS(SIGNED_4)
+
+static void walk_four_own(int model, int tail, const Four *f, Own *own, int start, int stop) {
+    static void (*const loops[][2])(const Four *, Own *, int, int) = {
+        {ISING_own_0, ISING_own_1}, {POTTS_own_0, POTTS_own_1}, {SIGNED_own_0, SIGNED_own_1},
+        {SIGNED_4_own_0, SIGNED_4_own_1},
+    };
+    loops[model][tail](f, own, start, stop);
+}
+#else /* never called */
+static void walk_four_own(int model, int tail, const Four *f, Own *own, int start, int stop) {}
+static void walk_four(int model, int awl, Four *f, int start, int stop) {}
 #endif

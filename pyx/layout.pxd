@@ -33,6 +33,27 @@ cdef extern from "vector.h" nogil:
     double either(int64_t mask, double x, double y) noexcept
 
 
+cdef extern from "own.h" nogil:
+    ctypedef struct Visits:
+        int64_t at[4]
+        int64_t width
+        double step[4]
+        double power[3]
+        double inverse[3]
+        double share
+        double fault[2]
+    ctypedef int (*Update)(Visits*, int64_t*, double*, double*, double*) noexcept nogil
+    ctypedef struct Own:
+        Visits visits
+        Update one, lanes
+        int64_t* settled
+        double* tail
+        double* first
+        double* second
+        bint failed
+    bint call_rule(Own*, Update) noexcept
+
+
 cdef enum:
     WIDTH = 4  # lanes interleaved in one loop
     PAGE = 8  # cells whose moments are rescaled together; a lane has whole pages
@@ -182,6 +203,8 @@ cdef struct Context:
     void (*walk)(int rule, Context*, int start, int stop) noexcept nogil
     double* recent  # for each cell, the two sums of average.pxd
     double* older
+    Own own
+    void (*walk_own)(int rule, Context*, int start, int stop) noexcept nogil
 
 
 cdef inline int64_t moves_before(const Context* c, const Lane* lane) noexcept nogil:

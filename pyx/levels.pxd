@@ -116,7 +116,7 @@ cdef inline void rewind_clock(const Context* c, Lane* lane) noexcept nogil:
     for k in range(lane.live_count):
         page = lane.live_pages[k]
         alive = fades and decay_page(a.first + page * PAGE, lane.clock.first)
-        if has_second(c.plan.rule):
+        if has_second(c.plan.rule) and c.plan.second_decay < 1:
             alive |= decay_page(a.second + page * PAGE, lane.clock.second)
         if has_tail(c.plan.rule):
             alive |= decay_page(a.tail + page * PAGE, lane.clock.tail)

@@ -24,7 +24,7 @@ cdef inline Trial propose(
     cdef const Site* site
     cdef int8_t left = spins[i - 1], right = spins[i + 1]
     cdef int8_t up = (spins - row)[i], down = (spins + row)[i]
-    trial.site, trial.old = i, spins[i]
+    trial.site, trial.old, trial.rest = i, spins[i], 0
     if model == ISING:
         trial.new = -trial.old
         trial.change = trial.old * <int8_t>(left + right + up + down) >> 1

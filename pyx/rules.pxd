@@ -1,4 +1,4 @@
-# The update rules. docs/adding-a-rule.md says how to add one.
+# The update rules. docs/adding-a-rule.md says how to add one, here or in a user's own file.
 #
 # A rule only says what a visit does. Between visits its two moments decay, and its steps shrink
 # or stop, by constant factors that the table in rules.py gives; the walk applies
@@ -16,15 +16,19 @@ cdef enum:
     ADAGRAD
     ADADELTA
     SAD
+    # A user's rule, which own.pxd calls:
+    OWN  # its moments, if any, never decay
+    OWN_DECAY  # one does
+    OWN_TAIL  # and it has a tail
 
 
 cdef inline bint has_tail(int rule) noexcept nogil:
     """Whether a level goes on gaining after the walker has left it."""
-    return rule in (AWL, MOMENTUM, ADAM)
+    return rule in (AWL, MOMENTUM, ADAM, OWN_TAIL)
 
 
 cdef inline bint has_first(int rule) noexcept nogil:
-    return rule not in (WL, AWL, SAD)
+    return rule not in (WL, AWL, SAD, OWN)
 
 
 cdef inline bint has_decay(int rule) noexcept nogil:
@@ -32,7 +36,7 @@ cdef inline bint has_decay(int rule) noexcept nogil:
 
 
 cdef inline bint has_second(int rule) noexcept nogil:
-    return rule in (ADAM, ADADELTA)
+    return rule in (ADAM, ADADELTA, OWN_DECAY, OWN_TAIL)
 
 
 cdef inline double gain(

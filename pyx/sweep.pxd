@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from layout cimport BLOCK, DEGREE, GRAPH, SIGNED, Context, Draws, Lane, moves_before, prefetch
 from levels cimport rewind_clock
-from rules cimport has_decay
+from rules cimport OWN, has_decay
 from schedule cimport end_sweep, let_eta_fall, rule_of
 from trail cimport follow_trail
 
@@ -28,7 +28,10 @@ cdef inline void fetch_ahead(const Context* c, const Draws* draws, int count) no
 
 
 cdef inline bint sweep(Context* c, int32_t* record) noexcept nogil:
-    """Returns False if a lane's u has left its range. `record`, if given, takes the trail."""
+    """Returns False if a lane's u has left its range, or a user's rule has failed.
+
+    `record`, if given, takes the trail.
+    """
     cdef int64_t sites = c.plan.sites, rewind_at = c.plan.period
     cdef int64_t block, stop, step = 0
     cdef int slot, count, rule = rule_of(c, c.lanes[0])
@@ -45,7 +48,9 @@ cdef inline bint sweep(Context* c, int32_t* record) noexcept nogil:
             stop = min(block + count, rewind_at)
             for slot in range(c.width):
                 stop = min(stop, c.lanes[slot].refresh_at)
-            c.walk(rule, c, step - block, stop - block)
+            (c.walk if rule < OWN else c.walk_own)(rule, c, step - block, stop - block)
+            if c.own.failed:
+                return False
             for slot in range(c.width):
                 lane = c.lanes[slot]
                 follow_trail(

@@ -1,8 +1,8 @@
 """A method: a sampler with its parameters."""
 
+import functools
 import json
 from dataclasses import KW_ONLY, dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wlbench.samplers import registry
@@ -87,13 +87,15 @@ class Method(AnyMethod):
         **more: Any,
     ) -> None:
         named = {key: value for key, value in locals().items() if key in _NAMED}
-        given = dict(more.pop("_more", ())) | more | named
+        name = choose("method", name, registry.method_names())
+        self._settle(name, registry.sampler_of(name), more | named)
+
+    def _settle(self, name: str, sampler: Sampler, given: dict[str, Any]) -> None:
+        given = dict(given.pop("_more", ())) | given
         for key in given:
             if key not in registry.parameters():
                 raise unknown("parameter", key, registry.parameters())
-        name = choose("method", name, registry.method_names())
-        given = {key: value for key, value in given.items() if value is not None}
-        values = registry.sampler_of(name).settle(name, given)
+        values = sampler.settle(name, {k: value for k, value in given.items() if value is not None})
         others = tuple((key, value) for key, value in values.items() if key not in _NAMED)
         vars(self).update(dict.fromkeys(_NAMED) | values, name=name, _more=others)
 
@@ -133,7 +135,8 @@ class Method(AnyMethod):
         return _rebuilt, (self._sampler, self.settings())
 
     def __str__(self) -> str:
-        known, (_, *values) = registry.parameters(), self.settings().items()
+        known = registry.parameters()
+        values = ((key, value) for key, value in self.settings().items() if key in known)
         shown = (f"{key}={short(value)}" for key, value in values if value != known[key].default)
         return " ".join([self.name, *shown])
 
@@ -148,7 +151,12 @@ def _rebuilt(sampler: Sampler, settings: dict[str, Any]) -> Method:
 def stored_method(key: str) -> AnyMethod:
     settings = json.loads(key)
     table = registry.table_of(settings)
-    return registry.TABLES[table](settings, Path()) if table else Method(**settings)
+    return registry.STORED[table](settings) if table else Method(**settings)
+
+
+@functools.cache
+def handicap_of(key: str) -> float:
+    return stored_method(key)._sampler.handicap if registry.table_of(json.loads(key)) else 1.0
 
 
 def stream_version(model: "Model", method: AnyMethod) -> int:
@@ -159,7 +167,8 @@ def stream_version(model: "Model", method: AnyMethod) -> int:
 def entry_of(key: str) -> str:
     """A method without the parameters that are there to be tuned."""
     settings, known = json.loads(key), registry.parameters()
-    rest = {} if registry.table_of(settings) else {k: v for k, v in settings.items() if k in known}
+    outside = registry.table_of(settings) == "program"
+    rest = {} if outside else {k: v for k, v in settings.items() if k in known}
     return " ".join(
         [settings["name"], *(f"{k}={v}" for k, v in rest.items() if not known[k].tuned)]
     )

@@ -60,6 +60,14 @@ class AnyMethod(ABC):
         """Text that is the same for equal methods, in every release."""
         return json.dumps(self.settings(), sort_keys=True)
 
+    def _family(self) -> dict[str, tuple[Sampler, Maker]]:
+        """The methods that its table lets a study name."""
+        return {self.name: (self._sampler, lambda: self)}
+
+
+Maker = Callable[..., AnyMethod]
+"""Makes a method from the parameters that its sampler takes."""
+
 
 @dataclass(frozen=True, eq=False)
 class Setting:
@@ -115,6 +123,8 @@ class Sampler(ABC):
     # An outside sampler starts afresh for each snapshot, has no first equilibration, and has no
     # value for a level that it did not reach.
     outside: ClassVar[bool] = False
+    # The most by which the way that it is called multiplies its CPU time. Verdicts allow for that.
+    handicap: ClassVar[float] = 1.0
 
     @abstractmethod
     def lanes(self, setting: Setting, count: int) -> Lanes: ...
@@ -175,8 +185,11 @@ class Sampler(ABC):
         """The user's own code that it runs, which needs their consent."""
         return None
 
+    def prepare(self, method: Any) -> None:  # noqa: B027
+        """Once the user has consented, refuse code of theirs that cannot run."""
+
     def digests(self, model: Model, method: Any) -> dict[str, str]:
-        """Those of the files that decide its results, by name."""
+        """Those of the files that decide its results, or their whole text, by name."""
         return {}
 
     def changed_file(self, method: Any, digests: str | None) -> str | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from wlbench.samplers import ladder, program, rivals, wang_landau
 from wlbench.samplers.protocol import AnyMethod, Parameter, Sampler
+from wlbench.samplers.wang_landau import own
 from wlbench.support.errors import choose
 
 BEST = ladder.Dos()
@@ -17,8 +18,10 @@ STREAM_VERSION = 4
 """The highest that any sampler has."""
 
 SAMPLERS: list[Sampler] = [wang_landau.WangLandau(), wang_landau.Sad(), BEST, *rivals.SAMPLERS]
-TABLES: dict[str, Callable[[Any, Path], AnyMethod]] = {"program": program.read}
+TABLES: dict[str, Callable[[Any, Path], AnyMethod]] = {"program": program.read, "rule": own.read}
 """The tables of a study file that define a method, each with its reader."""
+STORED: dict[str, Callable[[Any], AnyMethod]] = {"program": program.stored, "rule": own.stored}
+"""For each, the method that some stored settings describe."""
 released_rule = wang_landau.rule_of
 
 
@@ -37,4 +40,4 @@ def parameters() -> dict[str, Parameter]:
 
 def table_of(settings: dict[str, Any]) -> str | None:
     """The kind of table that a method's stored settings came from, if any."""
-    return "program" if "command" in settings else None
+    return "program" if "command" in settings else "rule" if "rule" in settings else None

@@ -16,7 +16,7 @@ from wlbench.readers.models import names_file, read_model
 from wlbench.references.exact import quick_levels
 from wlbench.samplers import registry
 from wlbench.samplers.methods import Method
-from wlbench.samplers.protocol import AnyMethod
+from wlbench.samplers.protocol import AnyMethod, Maker, Sampler
 from wlbench.study.budget import Budget
 from wlbench.support import checks
 from wlbench.support.arrays import Floats
@@ -132,19 +132,21 @@ def _methods(
     """A parameter goes to the methods that it applies to, and there must be one."""
     unused = {key for key in registry.parameters() if axes[key] != [None]}
     keys = [key for key in registry.parameters() if key in unused]
+    makers: dict[str, tuple[Sampler, Maker]] = {
+        name: (registry.sampler_of(name), partial(Method, name)) for name in registry.method_names()
+    }
+    for name, maker in (pair for method in defined.values() for pair in method._family().items()):
+        if makers.setdefault(name, maker) is not maker:
+            raise InputError(f"two methods have the name {name!r}: change one")
     for given in axes["method"]:
-        if isinstance(given, str) and given in defined:
-            yield defined[given]
-            continue
-        name = choose("method", given, [*registry.method_names(), *defined])
-        if name in defined:
-            yield defined[name]
-            continue
+        exact = isinstance(given, str) and given in makers
+        name = given if exact else choose("method", given, makers)
+        sampler, make = makers[name]
         for values in itertools.product(*(axes[key] for key in keys)):
             chosen = dict(zip(keys, values, strict=True))
-            usable = registry.sampler_of(name).takes(name, chosen)
+            usable = sampler.takes(name, chosen)
             unused -= usable
-            yield Method(name, **{key: chosen[key] for key in keys if key in usable})
+            yield make(**{key: chosen[key] for key in keys if key in usable})
     if unused:
         raise InputError(
             f"{min(unused)} applies to none of the study's methods and schedules: leave it out, "

@@ -9,3 +9,7 @@ def read(keys: object, folder: Path) -> AnyMethod:
     from wlbench.samplers.program.programs import read_program
 
     return read_program(keys, folder)
+
+
+def stored(settings: object) -> AnyMethod:
+    return read(settings, Path())

@@ -72,26 +72,32 @@ class WangLandau(Sampler):
             about = {**vars(schedule), "parameters": " ".join(schedule.parameters)}
             yield {"name": name, "kind": "schedule", "levels_off": None, **about}
 
+    def rule(self, name: str) -> Rule:
+        return rule_of(name)[1]
+
     def takes(self, name: str, given: Mapping[str, Any]) -> set[str]:
-        own = *rule_of(name)[1].parameters, *SCHEDULES[_schedule(name, given)].parameters
-        return {*_ALWAYS, *own, *["handover"] * (name not in RULES)}
+        own = *self.rule(name).parameters, *SCHEDULES[_schedule(name, given)].parameters
+        return {*_ALWAYS, *own, *["handover"] * name.endswith(HANDOVER_SUFFIX)}
 
     def settle(self, name: str, given: Mapping[str, Any]) -> dict[str, Any]:
         schedule = _schedule(name, given)
         if others := [key for key in given if key not in self.takes(name, given)]:
             raise InputError(f"{others[0]} does not apply to {name}, {schedule} schedule")
-        defaults = {"eta0": rule_of(name)[1].eta0, "schedule": schedule}
+        defaults = {"eta0": self.rule(name).eta0, "schedule": schedule}
         defaults |= {"final_eta": 1e-8} if schedule == "flat" else {}
         values = super().settle(name, {**defaults, **given})
         if (final := values.get("final_eta")) and final >= values["eta0"]:
             raise InputError(f"final_eta = {final:g} must be below eta0 = {values['eta0']:g}")
+        self.check_decays(name, values)
+        return values
+
+    def check_decays(self, name: str, values: Mapping[str, Any]) -> None:
         most = MAX_DECAY * math.sqrt(values.get("gamma", math.inf))
         if values.get("beta", -1) >= most:
             raise InputError(
                 f"{name} needs beta < √gamma = {most:.4g}, not {values['beta']:g}: "
                 "otherwise a level's steps never die away"
             )
-        return values
 
     def check(self, model: Model, method: Method, levels: Callable[[], Ints | None]) -> None:
         from wlbench.samplers.wang_landau.plan import check_fit

@@ -15,6 +15,7 @@ from wlbench.samplers.protocol import Lanes
 from wlbench.samplers.records import Estimate, State, Status
 from wlbench.samplers.wang_landau import _walk, plan, sad
 from wlbench.samplers.wang_landau.layouts import bins_per_cell, layout_of
+from wlbench.samplers.wang_landau.own.methods import OwnMethod
 from wlbench.samplers.windows import known_levels, window_bins
 from wlbench.support.arrays import Ints
 from wlbench.support.errors import InputError, WlbenchError
@@ -80,6 +81,11 @@ class Engine(Lanes):
             "stream": rows(streams.STREAM_WORDS, np.uint64),
         }
         self._kernel = _walk.Kernel(self._plan, self.instruction_set, self._arrays)
+        if isinstance(method, OwnMethod):
+            from wlbench.samplers.wang_landau.own.visits import compiled
+
+            self._rule = compiled(*method.tried())
+            self._kernel.take_rule(self._rule.one.address, self._rule.lanes.address)
 
     def first_state(self, seed: np.random.SeedSequence) -> State:
         """The state in which a walk with this seed begins."""
@@ -161,6 +167,8 @@ class Engine(Lanes):
             done = self._kernel.advance(list(lanes), sweeps, trail)
         except OverflowError as error:
             raise WlbenchError(str(error)) from None
+        except _walk.RuleFailed as failure:
+            raise self._rule.function.fault(*failure.args) from None
         if trail is not None:
             trail[:done] *= self._stride
         return done

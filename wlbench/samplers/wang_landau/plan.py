@@ -10,6 +10,7 @@ from wlbench.model.models import Model
 from wlbench.samplers.methods import Method
 from wlbench.samplers.wang_landau import _walk
 from wlbench.samplers.wang_landau.layouts import bins_per_cell, layout_of
+from wlbench.samplers.wang_landau.rules import LEAST_DECAY
 from wlbench.samplers.windows import bins_between, known_levels, window_bins
 from wlbench.support.arrays import Ints
 from wlbench.support.errors import InputError
@@ -20,8 +21,6 @@ MAX_COUNTS = 2**22  # in one table of the transition-matrix estimator
 # SAMC adds only t0 ln t to u in all, so t0 must grow with both the levels and their entropy.
 SAMC_T0_PER_LEVEL_AND_NAT = 1 / 6
 
-# The kernel divides by powers of the decays. A decay below this is 0 to a float's precision.
-_LEAST_DECAY = 1e-16
 _LONGEST_PERIOD = 2048
 _BLOCK = 128
 _STEPS_PER_SAMPLED_CELL = 8  # A sample of u reads every cell, and u changes little in so few steps.
@@ -110,8 +109,8 @@ def _check_windows(model: Model, method: Method, bins: Ints) -> None:
 def kernel_plan(model: Model, method: Method) -> dict[str, Any]:
     """The fields of the kernel's `Plan`."""
     decays = method.decays
-    first, second, tail = (max(d, _LEAST_DECAY) for d in (decays.first, decays.second, decays.tail))
-    gamma = max(method.gamma or 0.0, _LEAST_DECAY)
+    first, second, tail = (max(d, LEAST_DECAY) for d in (decays.first, decays.second, decays.tail))
+    gamma = max(method.gamma or 0.0, LEAST_DECAY)
     levels = known_levels(model, method)
     low, high = window_bins(model, method)
     count = high - low + 1 if levels is None else levels.size

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 HANDOVER_SUFFIX = "-wl"
+# The kernel divides by powers of the decays. A decay below this is 0 to a float's precision.
+LEAST_DECAY = 1e-16
 _PAPER = "Dai and Liu (2020)"
 
 

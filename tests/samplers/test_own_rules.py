@@ -1,0 +1,150 @@
+"""A user's rule in the kernel: against the built-in rules, the twin, and its own mistakes."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import own_rules
+import pytest
+from test_kernel_twin import follow
+from walk_tools import assert_resumes, started, walk_to
+
+from wlbench import InputError, Method, Model
+from wlbench.samplers.wang_landau import own
+
+ISING, POTTS = Model("ising", 4), Model("potts", 3, q=4)
+LAYOUTS = [
+    ISING,
+    POTTS,
+    Model("ising", 4, disorder_seed=1),
+    Model("ising", 3, lattice="cubic"),
+    Model("potts", 3, q=3, field=0.5),
+    Model("blume-capel", 3, crystal_field=0.37, resolution=1),
+    Model("ising", 47),  # more than one block and one rescaling period in a sweep
+]
+
+
+def mine(function, name="mine", file=own_rules.__file__, table=(), **parameters):
+    keys = {"name": "mine", "file": file, "function": function, **dict(table)}
+    return own.read(keys, Path())._family()[name][1](**parameters)
+
+
+def assert_walks_as_built_in(model, rule, suffix="", sweeps=300, **parameters):
+    """With four lanes of the same seeds. u differs by rounding alone, which sways no move."""
+    parameters = {"eta0": 0.37, "check_sweeps": 20} | parameters
+    methods = Method(rule + suffix, **parameters), mine(rule, "mine" + suffix, **parameters)
+    built_in, called = (walk_to(started(model, m, range(4)), range(4), sweeps) for m in methods)
+    for lane in range(4):
+        assert called.status(lane) == built_in.status(lane)
+        for name, array in built_in.save(lane).arrays.items():
+            assert "spins" not in name or np.array_equal(array, called.save(lane).arrays[name])
+        u = built_in.estimate(lane).u
+        assert np.ptp(called.estimate(lane).u - u) < 1e-7 * np.abs(u).max()
+    return called.status(0)
+
+
+@pytest.mark.parametrize("model", LAYOUTS, ids=str)
+@pytest.mark.parametrize("rule", ["wl", "awl"])
+def test_it_gives_the_built_in_rules_results_on_every_layout(model, rule):
+    assert_walks_as_built_in(model, rule, sweeps=max(10, 5000 // model.sites))
+
+
+@pytest.mark.parametrize(
+    ("rule", "parameters"),
+    [
+        ("adagrad", {"schedule": "constant"}),
+        pytest.param("rmsprop", {}, marks=pytest.mark.slow),
+        ("awl", {"schedule": "samc", "t0": 37}),
+        ("awl", {"schedule": "flat", "flatness": 0.5, "estimator": "average"}),
+        ("awl", {"separation": 3, "window": (-32, -10)}),
+        ("awl", {"windows": 2, "estimator": "transition", "sweeps": 3000}),
+        ("awl", {"walkers": 3, "separation": 2}),
+        pytest.param("wl", {"walkers": 3, "schedule": "flat"}, marks=pytest.mark.slow),
+        pytest.param("adam", {"beta": 0.5, "gamma": 0.999}, marks=pytest.mark.slow),
+        pytest.param("adadelta", {"eta0": 3.7}, marks=pytest.mark.slow),
+        pytest.param("awl", {"beta": 0}, marks=pytest.mark.slow),
+        pytest.param("awl", {"beta": 0.01}, marks=pytest.mark.slow),
+        pytest.param("awl", {"beta": 0.999999}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_other_rules_schedules_and_parameters(rule, parameters):
+    assert_walks_as_built_in(ISING, rule, **parameters)
+
+
+def test_it_hands_over():
+    status = assert_walks_as_built_in(ISING, "awl", "-wl", handover=2)
+    assert status.phase == 1
+    assert status.halvings > 2
+
+
+@pytest.mark.parametrize("rule", ["nesterov", pytest.param("outgrown", marks=pytest.mark.slow)])
+def test_the_twin_calls_it_at_every_level_and_step_to_the_same_effect(rule):
+    method = mine(rule, eta0=0.37, check_sweeps=20)
+    twin = follow(ISING, method, 60 if rule == "nesterov" else 600, function=vars(own_rules)[rule])
+    assert twin.halvings
+
+
+@pytest.mark.parametrize("model", LAYOUTS[:-1], ids=str)
+@pytest.mark.parametrize(
+    ("rule", "name"), [("awl", "mine"), ("awl", "mine-wl"), ("adagrad", "mine")]
+)
+def test_it_resumes_bit_for_bit_in_any_company(model, rule, name):
+    assert_resumes(model, mine(rule, name, check_sweeps=50))
+
+
+def written(folder, source, **more):
+    (folder / "mine.py").write_text(source)
+    return mine("f", file=folder / "mine.py", **more)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("def f(share)\n  return 1", "line 1: not valid Python"),
+        ("def g(share): return share", "no `def f` at its top level: it has g"),
+        ("def f(share, eta): return share", "takes eta: choose from m, G, share"),
+        ("def f(share, beta=1): return share", "plain arguments"),
+        ("def f(m): return m, m", "must take share"),
+        ("import nowhere\ndef f(share): return share", "raised ModuleNotFoundError"),
+        ("raise SystemExit\ndef f(share): return share", "raised SystemExit"),
+        ("import functools\n@functools.cache\ndef f(share): return share", "its decorator"),
+        ("def f(share):\n  return sqrt(share)", "compile with Numba: .*'sqrt' is not defined"),
+        ("def f(share):\n  return share + 'a'", "compile with Numba: line 2: "),
+        ("def f(share):\n  return open('a')", "compile with Numba: line 2: .*open"),
+        ("def f(m, share): return share", "must end in `return step, m`"),
+        ("def f(share):\n  if share: return 1.0", "must end in `return step`"),
+        ("def f(share): return share * (-share) ** 0.5", "returns NaN as the step for share = 1"),
+        ("def f(m, share): return share, m - share", "returns -1 as m for m = 0, share = 1"),
+        ("def f(share): return 1e4 * share", "from 0 to 1000; largest_step in its table"),
+        ("def f(share):\n  assert share < 1, 'no'\n  return share", r"raises AssertionError\('no"),
+        ("import random\ndef f(share): return share * random.random()", "different results"),
+        ("def f(m, share): return 1 / (1 + m), m + share", "never visited"),
+        ("def f(m, share): return min(m + share, 1), m + share", "step by 1, but it must die away"),
+        ("def f(m, share): return share, m / (1 + m) + share", "multiply m by the same factor"),
+        ("def f(m, share): return min(m, 1.5), m / 2 + share", "the step by the same factor"),
+    ],
+)
+def test_a_mistake_is_named(tmp_path, source, message):
+    with pytest.raises(InputError, match=message) as raised:
+        started(ISING, written(tmp_path, source), [0])
+    assert "mine.py" in str(raised.value)
+    assert "\n" not in str(raised.value)
+
+
+LATE = "import math\ndef f(G, share):\n  return share * math.sqrt(1 - G / 5000), G + share"
+
+
+@pytest.mark.parametrize(("lanes", "separation"), [(4, 1), (1, 1), (2, 2)])
+def test_a_late_nan_stops_the_walk(tmp_path, lanes, separation):
+    sampler = started(ISING, written(tmp_path, LATE, separation=separation), range(lanes))
+    with pytest.raises(InputError, match="returns NaN as the step for G = 5001, share = 1"):
+        walk_to(sampler, range(lanes), 50_000)
+
+
+def test_without_numba_it_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "numba", None)
+    for name in "functions", "idling", "visits":
+        monkeypatch.delitem(sys.modules, f"{own.__name__}.{name}", raising=False)
+    with pytest.raises(InputError, match="install wlbench's extra `rules`"):
+        started(ISING, mine("wl"), [0])

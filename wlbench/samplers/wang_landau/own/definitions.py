@@ -1,0 +1,100 @@
+"""What a [[rule]] table says, and what its file shows without being run."""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from wlbench.samplers.wang_landau.parameters import PARAMETERS
+from wlbench.samplers.wang_landau.rules import HANDOVER_SUFFIX
+from wlbench.support import checks
+from wlbench.support.errors import InputError, unknown
+from wlbench.support.files import read_text
+
+MOMENTS = ("m", "G")
+DECAYS = ("beta", "gamma")
+ARGUMENTS = (*MOMENTS, "share", *DECAYS)
+LARGEST_STEP = 1000.0
+_KEYS = ("name", "file", "function", "eta0", "largest_step")
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A rule with its source, so that no worker needs the file."""
+
+    name: str
+    file: str  # without its folder, which can differ between attempts
+    function: str
+    arguments: tuple[str, ...]
+    largest_step: float = LARGEST_STEP
+    eta0: float = field(default=1.0, compare=False)  # only a default
+    source: str = field(default="", repr=False)
+
+    @property
+    def moments(self) -> list[str]:
+        return [name for name in MOMENTS if name in self.arguments]
+
+    def settings(self) -> dict[str, Any]:
+        """Its part of a method's key. The source is stored with each group instead."""
+        bound = {"largest_step": self.largest_step} if self.largest_step != LARGEST_STEP else {}
+        return {"file": self.file, "function": self.function, **bound}
+
+    def __str__(self) -> str:
+        return f"rule {self.name!r} ({self.function} in {self.file})"
+
+
+def read_definition(keys: object, folder: Path) -> Definition:
+    if not isinstance(keys, Mapping):
+        raise InputError("each rule must be a [[rule]] table with a name, a file and a function")
+    for key in keys:
+        if key not in _KEYS:
+            if key in PARAMETERS:
+                raise InputError(f"{key} is a key of the study: move it above the [[rule]] table")
+            raise unknown("rule key", str(key), _KEYS)
+    name = checks.label("a rule's name", keys.get("name"))
+    if name.lower().endswith(HANDOVER_SUFFIX):
+        raise InputError(f"rule name {name!r} ends in {HANDOVER_SUFFIX}, which names its handover")
+    file = str(keys["file"]) if isinstance(keys.get("file"), Path) else keys.get("file")
+    path = folder / checks.label(f"the file of rule {name!r}", file, 4096)
+    function = checks.label(f"the function of rule {name!r}", keys.get("function"))
+    source = read_text(path, checks.MAX_STUDY_FILE_BYTES)
+    return Definition(
+        name,
+        path.name,
+        function,
+        _arguments(source, path, function),
+        checks.positive("largest_step", keys.get("largest_step", LARGEST_STEP), 1e6),
+        PARAMETERS["eta0"].check("eta0", keys.get("eta0", 1.0)),
+        source,
+    )
+
+
+def stored_definition(settings: Mapping[str, Any]) -> Definition:
+    name = settings["name"].removesuffix(HANDOVER_SUFFIX)
+    return Definition(name, arguments=tuple(k for k in DECAYS if k in settings), **settings["rule"])
+
+
+def _arguments(source: str, path: Path, function: str) -> tuple[str, ...]:
+    try:
+        body = ast.parse(source).body
+    except SyntaxError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid Python: {error.msg}") from None
+    except (RecursionError, MemoryError):
+        raise InputError(f"{path} is nested too deeply for Python to read") from None
+    found = {node.name: node.args for node in body if isinstance(node, ast.FunctionDef)}
+    if function not in found:
+        others = f"it has {', '.join(found)}" if found else "it has none"
+        raise InputError(f"{path} has no `def {function}` at its top level: {others}")
+    given = found[function]
+    names = tuple(argument.arg for argument in [*given.posonlyargs, *given.args])
+    if given.vararg or given.kwarg or given.kwonlyargs or given.defaults:
+        raise InputError(
+            f"{function} in {path} must have plain arguments, without * or defaults: "
+            "set a constant at the top of the file"
+        )
+    if others := ", ".join(name for name in names if name not in ARGUMENTS):
+        raise InputError(f"{function} in {path} takes {others}: choose from {', '.join(ARGUMENTS)}")
+    if "share" not in names:
+        raise InputError(f"{function} in {path} must take share, which is 1 at the walker's level")
+    return names

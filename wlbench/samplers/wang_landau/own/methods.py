@@ -1,0 +1,106 @@
+"""A user's rule as a member of the WL family."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from wlbench.model.models import Model
+from wlbench.samplers.methods import Method
+from wlbench.samplers.protocol import Maker, Sampler
+from wlbench.samplers.wang_landau import WangLandau
+from wlbench.samplers.wang_landau.own.definitions import DECAYS, Definition
+from wlbench.samplers.wang_landau.rules import HANDOVER_SUFFIX, Decays, Rule
+
+if TYPE_CHECKING:
+    from wlbench.samplers.wang_landau.own.functions import Function
+    from wlbench.samplers.wang_landau.own.idling import Idling
+
+
+@dataclass(frozen=True, init=False, kw_only=True)
+class OwnMethod(Method):
+    """`rule_name`, `decays` and `tried` run the user's code; nothing else does."""
+
+    definition: Definition
+
+    def __init__(self, name: str, *, definition: Definition, **given: Any) -> None:
+        vars(self)["definition"] = definition
+        self._settle(name, self._sampler, given)
+
+    @property
+    def _sampler(self) -> "OwnRule":
+        return OwnRule(self.definition)
+
+    def _family(self) -> dict[str, tuple[Sampler, Maker]]:
+        names = self.name, self.name + HANDOVER_SUFFIX
+        return {
+            n: (self._sampler, partial(OwnMethod, n, definition=self.definition)) for n in names
+        }
+
+    @property
+    def rule(self) -> Rule:
+        return self._sampler.rule(self.name)
+
+    @property
+    def rule_name(self) -> str:
+        return self.tried()[1].kernel_rule
+
+    @property
+    def decays(self) -> Decays:
+        return self.tried()[1].decays
+
+    def tried(self) -> tuple["Function", "Idling"]:
+        from wlbench.samplers.wang_landau.own.visits import tried
+
+        return tried(self.definition, self.beta, self.gamma, self.walkers or 1)
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"rule": self.definition.settings()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(OwnMethod, **super().settings(), definition=self.definition), ()
+
+
+class OwnRule(WangLandau):
+    handicap = 2.0  # docs/results/own-rule.md measures it.
+
+    def __init__(self, definition: Definition) -> None:
+        self._definition = definition
+
+    def rule(self, name: str) -> Rule:
+        own = self._definition
+        parameters = tuple(key for key in DECAYS if key in own.arguments)
+        return Rule(own.function, own.file, own.eta0, parameters, lambda beta, gamma: Decays())
+
+    def check_decays(self, name: str, values: Mapping[str, Any]) -> None:
+        """What they mean is the rule's affair, and `prepare` tries it with them."""
+
+    def prepare(self, method: OwnMethod) -> None:
+        method.tried()
+
+    def seconds_per_step(self, model: Model, method: Method, company: int) -> float:
+        """A forecast has no consent to run the user's code, so Adam stands in for it."""
+        stand_in = Method(
+            "adam", walkers=method.walkers, separation=method.separation, estimator=method.estimator
+        )
+        return stand_in._sampler.seconds_per_step(model, stand_in, company)
+
+    def caveat(self, method: Method) -> str:
+        return (
+            "The walk calls this rule, so its CPU time can be up to twice that of the same rule "
+            "built in. It is called slower, or ranked behind, in CPU time only if half its time "
+            "would be too. Its sweeps compare exactly."
+        )
+
+    def command(self, method: OwnMethod) -> str:
+        return f"the Python file {method.definition.file!r}, for rule {method.definition.name!r}"
+
+    def digests(self, model: Model, method: OwnMethod) -> dict[str, str]:
+        return {method.definition.file: method.definition.source}
+
+    def changed_file(self, method: OwnMethod, digests: str | None) -> str | None:
+        own = method.definition
+        if json.loads(digests or "{}").get(own.file, own.source) == own.source:
+            return None
+        return f"the file {own.file!r} of rule {own.name!r} has changed"
