@@ -127,7 +127,9 @@ class Database:
         """Walk a run again from its stored settings and seed, as far as it has got."""
         model, method, seed, replicate, version, sweeps, _ = self._settings(run_id)
         if method._sampler.command(method):
-            raise InputError(f"run {run_id} is of an outside program, which only a study can run")
+            raise InputError(
+                f"run {run_id} is of an outside program or rule, which only a study can run"
+            )
         if not sweeps:
             raise InputError(f"run {run_id} has not begun")
         return walk_alone(model, method, sweeps, int(seed), replicate, version)

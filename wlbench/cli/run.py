@@ -60,7 +60,7 @@ def run(
     max_time: Annotated[Text, _flag("TIME", "Stop cleanly within this time, such as 2h.")] = None,
     checkpoint_seconds: Annotated[str, _flag("S", "Between checkpoints (default 10).")] = "10",
     allow_commands: Annotated[
-        bool, typer.Option("--allow-commands", help="Let the study run its outside programs.")
+        bool, typer.Option("--allow-commands", help="Let the study run its programs and rules.")
     ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Only print the runs, steps and likely CPU time.")

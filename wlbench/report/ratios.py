@@ -8,7 +8,8 @@ import pandas as pd
 
 from wlbench.analysis.intervals import ratio_interval, verdict
 from wlbench.database import COSTS
-from wlbench.samplers.registry import BASELINE, parameters
+from wlbench.samplers.methods import handicap_of
+from wlbench.samplers.registry import BASELINE, TABLES, parameters
 
 _BOUNDS = {(True, False): "at least", (False, True): "at most", (True, True): "unknown"}
 
@@ -39,7 +40,7 @@ def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
 
 def shared_settings(row: dict[Any, Any]) -> tuple[str, str, str]:
     """What groups must have in common to be compared."""
-    own = {"name", *(key for key, parameter in parameters().items() if parameter.of_rule)}
+    own = {"name", *TABLES, *(key for key, parameter in parameters().items() if parameter.of_rule)}
     rest = {k: v for k, v in json.loads(row["method_settings"]).items() if k not in own}
     return row["study"], row["model_label"], json.dumps(rest, sort_keys=True)
 
@@ -53,6 +54,7 @@ def against(row: dict[Any, Any], baseline: dict[Any, Any]) -> dict[str, Any]:
         top, bottom = ((r[f"{name}_mean"], r[f"{name}_sd"], r["started"]) for r in (row, baseline))
         ratio, low, high = ratio_interval(top, bottom)
         low, high = math.nan if bottom_open else low, math.nan if top_open else high
+        low /= handicap_of(row.get("method_settings", "{}")) if cost == "cpu" else 1
         ratio = math.nan if bound == "unknown" else ratio
         result |= {f"{cost}_ratio": ratio, f"{cost}_ratio_low": low, f"{cost}_ratio_high": high}
         result[f"{cost}_verdict"] = verdict(low, high)

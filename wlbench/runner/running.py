@@ -66,7 +66,7 @@ def run_study(
         shard: a share of the study, such as "3/16".
         max_time: return within this time, in seconds or like "2h".
         checkpoint_seconds: the longest that a run works between checkpoints.
-        allow_commands: let the study run the outside programs that it names.
+        allow_commands: let the study run the outside programs and rules that it names.
         progress: called with a task's name, the work done and all the work.
     """
     stop = Stop(None if max_time is None else checks.duration("max-time", max_time))
@@ -80,6 +80,7 @@ def run_study(
         sampler = group.method._sampler
         if (command := sampler.command(group.method)) and not allow_commands:
             raise InputError(f"the study runs {command}: pass --allow-commands if you trust it")
+        sampler.prepare(group.method)
         needed = sampler.memory_bytes(group.model, group.method)
         if client is None and needed > memory_size():
             raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wlbench.analysis.intervals import mean_interval, ratio_interval, sample_of
-from wlbench.samplers.methods import entry_of
+from wlbench.samplers.methods import entry_of, handicap_of
 from wlbench.support.arrays import Floats
 
 COSTS = ("sweeps", "cpu_seconds")
@@ -134,15 +134,18 @@ def _rank(rows: list[dict[str, Any]], judged: list[pd.DataFrame], cost: str) -> 
     """Rank each entry one behind those that are surely cheaper, and return their order.
 
     None ranks ahead of a cheaper one merely because its interval is wider. A bound gives a rank
-    only where it shows that the entry is behind another.
+    only where it shows that the entry is behind another. A user's rule is ranked by the least CPU
+    time that it could take if it were built in.
     """
-    least = [sample_of(runs[f"{cost}_floor"]) for runs in judged]
+    keys = (runs["method_settings"].iloc[0] for runs in judged)
+    allowed = [handicap_of(key) if cost == "cpu_seconds" else 1 for key in keys]
+    least = [sample_of(runs[f"{cost}_floor"] / k) for runs, k in zip(judged, allowed, strict=True)]
     ceilings = (runs[f"{cost}_ceiling"] for runs in judged)
     finishers = [sample_of(costs) for costs in ceilings if np.isfinite(costs).all()]
     risk = 0.05 / max(1, len(rows) - 1)  # Bonferroni's: each entry meets all the others
     places = [(row["censored"] == row["runs"], row[f"{cost}_mean"]) for row in rows]
     rank, order = 1, sorted(range(len(rows)), key=places.__getitem__)
-    for index in order:
+    for index in sorted(order, key=lambda k: (places[k][0], places[k][1] / allowed[k])):
         ahead = sum(ratio_interval(least[index], other, risk)[1] > 1 for other in finishers)
         unknown = rows[index]["bound"] and not ahead
         rank = rank if unknown else max(rank, 1 + ahead)
