@@ -6,9 +6,9 @@ from libc.string cimport memset
 from average cimport sweeps_sampled
 from four cimport walked_as_four
 from layout cimport (
-    CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC,
-    SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Site, Stream,
-    Update, find_primitives, moves_before, shape_of,
+    CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, PRIMED,
+    SAMC, SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Site,
+    Stream, Update, find_primitives, moves_before, shape_of,
 )
 from levels cimport (
     WALL_HEIGHT, make_live, one_update, rescale, set_step, stopped_clock, update_flags
@@ -31,7 +31,7 @@ RULES = {
 MODELS = {"ising": ISING, "potts": POTTS, "general": GENERAL, "signed": SIGNED, "graph": GRAPH}
 SIGNED_DEGREE = DEGREE
 SCHEDULES = {"paper": PAPER, "flat": FLAT, "samc": SAMC, "constant": CONSTANT}
-FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL, "of_interest": OF_INTEREST}
+FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL, "of_interest": OF_INTEREST, "primed": PRIMED}
 MAX_WIDTH = WIDTH
 PAGE_CELLS = PAGE
 
@@ -180,6 +180,7 @@ cdef class Kernel:
         cdef int64_t n, moves = c.plan.walkers * c.plan.separation
         lane.counters, lane.clock = counters, stopped_clock(&c.plan)
         lane.levels, lane.lowest, lane.highest, lane.live_count = 0, lane.end, lane.begin, 0
+        lane.lowest_primed, lane.highest_primed = lane.end, lane.begin
         memset(a.is_live + lane.begin // PAGE, 0, (lane.end - lane.begin) // PAGE)
         for n in range(lane.begin, lane.end):
             if a.flags[n] & WALL:
@@ -188,6 +189,8 @@ cdef class Kernel:
             if a.flags[n] & LEVEL:
                 lane.levels += 1
                 lane.lowest, lane.highest = min(lane.lowest, n), n
+            if a.flags[n] & PRIMED:
+                lane.lowest_primed, lane.highest_primed = min(lane.lowest_primed, n), n
             if has_decay(c.plan.rule) and (a.first[n] or a.second[n] or a.tail[n]):
                 make_live(a, lane, n // PAGE)
         lane.unseen, lane.refresh_at = lane.lowest, INT64_MAX

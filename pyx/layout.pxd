@@ -82,6 +82,7 @@ cdef enum:  # bits of a cell's flags
     FRESH = 4  # visited since H was last cleared
     WALL = 8  # outside the window
     OF_INTEREST = 16  # in SAD's range
+    PRIMED = 32  # it began at a saved ln g, which it keeps while it waits to be discovered
 
 
 # What all lanes share. wlbench/samplers/wang_landau/plan.py fills it.
@@ -100,6 +101,7 @@ cdef struct Plan:
     double cell_over_t_min  # for SAD: the energy from one cell to the next, over T_min
     double first_decay, second_decay, tail_ratio, largest_step
     bint first_holds_eta, counts_visits
+    double eta_ceiling  # on N/t
     int64_t sample_sweeps  # between two samples of the mean of u; 0 if no mean is kept
 
 
@@ -158,6 +160,7 @@ cdef struct Lane:
     int64_t whole_step
     int64_t refresh_at  # the step of this sweep before which η is next set
     bint noteworthy  # something happened in this sweep that the caller records
+    int64_t lowest_primed, highest_primed
 
 
 cdef struct Site:

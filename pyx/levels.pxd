@@ -24,7 +24,9 @@
 from libc.math cimport frexp, ldexp, sqrt
 from libc.stdint cimport int32_t, int64_t
 
-from layout cimport FRESH, LEVEL, OF_INTEREST, PAGE, SEEN, Arrays, Clock, Context, Lane, Plan
+from layout cimport (
+    FRESH, LEVEL, OF_INTEREST, PAGE, PRIMED, SEEN, Arrays, Clock, Context, Lane, Plan
+)
 from rules cimport AWL, gain, has_first, has_second, has_tail
 
 
@@ -175,18 +177,20 @@ cdef inline void update_flags(const Arrays* a, const Lane* lane) noexcept nogil:
 cdef inline bint rescale(const Context* c, Lane* lane, double highest_eta) noexcept nogil:
     """Shift the least u to 0, and take the finest unit that cannot overflow before next time.
 
-    Cells that are not known to be levels stay level with the least u. Returns False if u has
-    outgrown its range after all, which means that the rule's `largest_step` is wrong.
+    Cells that are neither primed nor known to be levels stay level with the least u. Returns False
+    if u has outgrown its range after all, which means that the rule's `largest_step` is wrong.
     """
     cdef const Arrays* a = &c.arrays
     cdef int64_t n, low = WALL_HEIGHT, high = -WALL_HEIGHT
+    cdef int64_t begin = min(lane.lowest, lane.lowest_primed)
+    cdef int64_t end = max(lane.highest, lane.highest_primed) + 1
     cdef int bits, change
     cdef double growth = highest_eta * (RESCALE_SWEEPS * c.plan.sites)
     if not lane.counters.handed_over:
         growth = (growth + highest_eta / (1 - c.plan.tail_ratio)) * c.plan.largest_step
     update_flags(a, lane)
-    for n in range(lane.lowest, lane.highest + 1):
-        if a.flags[n] & (LEVEL | OF_INTEREST):
+    for n in range(begin, end):
+        if a.flags[n] & (LEVEL | OF_INTEREST | PRIMED):
             low, high = min(low, a.settled[n]), max(high, a.settled[n])
     if low < -(1LL << RANGE_BITS) or high > 1LL << RANGE_BITS:
         return False
@@ -196,8 +200,8 @@ cdef inline bint rescale(const Context* c, Lane* lane, double highest_eta) noexc
         return False
     change = RANGE_BITS - bits - lane.counters.scale
     cdef double factor = ldexp(1, change)
-    for n in range(lane.lowest, lane.highest + 1):
-        if a.flags[n] & (LEVEL | OF_INTEREST):
+    for n in range(begin, end):
+        if a.flags[n] & (LEVEL | OF_INTEREST | PRIMED):
             a.settled[n] -= low
             a.settled[n] = a.settled[n] << change if change > 0 else a.settled[n] >> -change
             a.mark[n] = a.settled[n]

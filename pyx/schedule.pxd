@@ -25,7 +25,7 @@ cdef inline void let_eta_fall(const Context* c, Lane* lane, int64_t step) noexce
     if c.plan.schedule == SAMC:
         set_eta(c, lane, min(c.plan.eta0, c.plan.t0 / max(1, t)))
     else:
-        set_eta(c, lane, <double>lane.levels / t)
+        set_eta(c, lane, min(c.plan.eta_ceiling, <double>lane.levels / t))
 
 
 cdef inline bint end_sweep(const Context* c, Lane* lane) noexcept nogil:

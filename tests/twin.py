@@ -51,9 +51,12 @@ class Twin:
     """u has an entry for each bin. `draw(count)` gives the next block of moves and thresholds.
 
     `function` is a user's rule, and `sample_sweeps` lie between two samples for the mean of u.
+    `start` has the first u of some bins.
     """
 
-    def __init__(self, model, method, spins, draw, t0=None, *, function=None, sample_sweeps=0):
+    def __init__(
+        self, model, method, spins, draw, t0=None, *, function=None, sample_sweeps=0, start=None
+    ):
         self.model, self.method, self.draw, self.t0 = model, method, draw, t0
         self.function, self.sample_sweeps, self.samples = function, sample_sweeps, []
         self.spins = [lattice.astype(int) for lattice in spins]
@@ -74,6 +77,8 @@ class Twin:
         self.level = np.isin(np.arange(bins), model.level_bins if self.known else self.at)
         self.level &= self.inside
         self.u, self.m, self.G, self.D = np.zeros((4, bins))
+        self.primed = np.isin(np.arange(bins), list(start or []))
+        self.u[self.primed] = [u for _, u in sorted((start or {}).items())]
         self.H, self.fresh, self.seen = np.zeros((3, bins))
         self.rule, self.eta = method.name.removesuffix("-wl"), method.eta0
         self.falling = method.schedule == "samc"
@@ -190,7 +195,7 @@ class Twin:
     def falling_eta(self):
         if self.method.schedule == "samc":
             return min(self.method.eta0, self.t0 / max(1, self.t))
-        return self.level.sum() / self.t
+        return min(self.level.sum() / self.t, self.method.eta0 if self.primed.any() else math.inf)
 
     def end_sweep(self):
         if not self.all_seen_at and self.seen[self.level].all():
@@ -208,7 +213,8 @@ class Twin:
             self.most_samples = max(self.most_samples, len(self.samples))
         if halved or self.sweeps % 1000 == 0:
             # A bin that is not yet known to be a level is brought up to the least u.
-            self.u[~self.level] = self.settled()[self.level].min()
+            held = self.level | self.primed
+            self.u[~held] = self.settled()[held].min()
 
     def check(self):
         method, H = self.method, self.H[self.level]

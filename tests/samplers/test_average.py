@@ -17,7 +17,7 @@ import wlbench
 from wlbench import Method, Model
 
 ISING, FIELD = Model("ising", 4), Model("ising", 4, field=0.5)
-KINDS = ["ising-glass", "potts-2-field", "triangular-antiferromagnet", "cubic-glass-field"]
+KINDS = ["ising-glass", "potts-2-field", "triangular-antiferromagnet", "cubic-open"]
 MODELS = [ISING, Model("potts", 3, q=4), *(Model(**enumeration.SMALL_MODELS[k]) for k in KINDS)]
 MODELS += [Model("blume-capel", 3, crystal_field=1)]
 

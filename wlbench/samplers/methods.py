@@ -42,6 +42,7 @@ class Method(AnyMethod):
             overlap by half, or their energies, such as "-128:-20/-60:128".
         estimator: "u"; "average" for its mean over the last half to three quarters of the run;
             or "transition" for the transition-matrix estimator.
+        start_from: a file of ln g to begin with, or a dict of "file" and hints as for `score`.
     """
 
     name: str = "wl"
@@ -62,6 +63,7 @@ class Method(AnyMethod):
     start: str | None = None
     windows: int | tuple[tuple[float, float], ...] | None = None
     estimator: str | None = None
+    start_from: Any = field(default=None, repr=False)
     _more: tuple[tuple[str, Any], ...] = field(default=(), repr=False)  # other samplers' own
 
     def __init__(
@@ -84,6 +86,7 @@ class Method(AnyMethod):
         start: str | None = None,
         windows: int | tuple[tuple[float, float], ...] | None = None,
         estimator: str | None = None,
+        start_from: Any = None,
         **more: Any,
     ) -> None:
         named = {key: value for key, value in locals().items() if key in _NAMED}
@@ -137,7 +140,7 @@ class Method(AnyMethod):
     def __str__(self) -> str:
         known = registry.parameters()
         values = ((key, value) for key, value in self.settings().items() if key in known)
-        shown = (f"{key}={short(value)}" for key, value in values if value != known[key].default)
+        shown = (f"{k}={(known[k].shown or short)(v)}" for k, v in values if v != known[k].default)
         return " ".join([self.name, *shown])
 
 
@@ -169,6 +172,5 @@ def entry_of(key: str) -> str:
     settings, known = json.loads(key), registry.parameters()
     outside = registry.table_of(settings) == "program"
     rest = {} if outside else {k: v for k, v in settings.items() if k in known}
-    return " ".join(
-        [settings["name"], *(f"{k}={v}" for k, v in rest.items() if not known[k].tuned)]
-    )
+    shown = (f"{k}={(known[k].shown or str)(v)}" for k, v in rest.items() if not known[k].tuned)
+    return " ".join([settings["name"], *shown])

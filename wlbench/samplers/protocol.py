@@ -39,6 +39,7 @@ class Parameter:
     unsaid: bool = False  # Keys leave the default out too, so adding it changes no stored run.
     tuned: bool = False  # The leaderboard picks its best value.
     of_rule: bool = False  # A method may differ in it from the baseline that it is compared with.
+    shown: Callable[[Any], str] | None = None  # for labels, if the value is too long for them
 
 
 class AnyMethod(ABC):

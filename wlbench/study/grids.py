@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from wlbench.analysis.temperatures import read_temperatures
 from wlbench.model.models import MODELS, Model
 from wlbench.readers.models import names_file, read_model
 from wlbench.references.exact import quick_levels
-from wlbench.samplers import registry
+from wlbench.samplers import registry, starts
 from wlbench.samplers.methods import Method
 from wlbench.samplers.protocol import AnyMethod, Maker, Sampler
 from wlbench.study.budget import Budget
@@ -51,7 +51,7 @@ def listed(key: str, given: Any) -> list[Any]:
         return [None]
     if isinstance(given, str | Path) and names_file(key, str(given).split(",")[0]):
         return [given]
-    if isinstance(given, str):
+    if isinstance(given, str) and key != "start_from":
         return [part.strip() for part in given.split(",")]
     if not isinstance(given, list | tuple | range | np.ndarray):
         return [given]
@@ -91,7 +91,9 @@ def expand(
         Budget(budget.max_sweeps, budget.max_sweeps, budget.snapshots, False),
         [],
     )
-    for model, method in itertools.product(dict.fromkeys(_models(axes, folder)), methods):
+    read = cache(partial(starts.read_start, folder=folder))
+    for model, given in itertools.product(dict.fromkeys(_models(axes, folder)), methods):
+        method = starts.on_model(given, model, read)
         method._sampler.check(model, method, partial(quick_levels, model))
         own = listed_only if method._sampler.outside else budget
         requests.append(Request(model, method, replicates, own, grid))

@@ -8,6 +8,7 @@ from typing import Any
 
 from wlbench.model.models import MODELS
 from wlbench.readers.models import FILE_KEYS, names_file
+from wlbench.samplers.starts import from_here
 from wlbench.study.grids import listed
 from wlbench.study.presets import preset_files
 from wlbench.support import checks
@@ -43,6 +44,10 @@ def with_overrides(
     for key in set(FILE_KEYS) & set(overrides):
         given = listed(key, overrides[key])
         overrides[key] = [Path(str(v)).absolute() if names_file(key, v) else v for v in given]
+    if "start_from" in overrides:
+        overrides["start_from"] = list(
+            map(from_here, listed("start_from", overrides["start_from"]))
+        )
     if "graph" in overrides:  # It takes the place of these.
         overrides = dict.fromkeys(["size", "lattice", "boundary", "couplings"]) | overrides
     kept = []

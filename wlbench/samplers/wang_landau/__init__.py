@@ -18,7 +18,17 @@ if TYPE_CHECKING:
     from wlbench.samplers.methods import Method
     from wlbench.support.arrays import Ints
 
-_ALWAYS = ("eta0", "schedule", "walkers", "separation", "window", "start", "windows", "estimator")
+_ALWAYS = (
+    "eta0",
+    "schedule",
+    "walkers",
+    "separation",
+    "window",
+    "start",
+    "windows",
+    "estimator",
+    "start_from",
+)
 
 
 def rule_of(name: str) -> tuple[str, Rule]:

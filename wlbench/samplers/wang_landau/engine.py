@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wlbench.model.models import Model
-from wlbench.samplers import streams
+from wlbench.samplers import starts, streams
 from wlbench.samplers.methods import Method
 from wlbench.samplers.protocol import Lanes
 from wlbench.samplers.records import Estimate, State, Status
@@ -22,7 +22,7 @@ from wlbench.support.errors import InputError, WlbenchError
 from wlbench.support.packing import Arrays, DamagedError
 
 _LEVEL, _SEEN, _WALL = (_walk.FLAGS[name] for name in ("level", "seen", "wall"))
-_OF_INTEREST = _walk.FLAGS["of_interest"]
+_OF_INTEREST, _PRIMED = _walk.FLAGS["of_interest"], _walk.FLAGS["primed"]
 _PER_LEVEL = ("settled", "flags", "tail", "first", "second", "visits", "recent", "older")
 _LEAD_IN_STEPS = 2 * 10**9
 
@@ -111,7 +111,18 @@ class Engine(Lanes):
             "bins": bins,
             "flags": np.full(bins.size, _LEVEL, np.uint8),
         }
+        if self.method.start_from:
+            counters, arrays = replace(counters, scale=starts.BITS), arrays | self._primed(bins)
         return State(vars(counters), arrays)
+
+    def _primed(self, levels: Ints) -> Arrays:
+        """The saved ln g as u. A bin that has one is still no level until the walk finds it."""
+        saved, log_g = starts.first_log_g(self.model, self.method.start_from, *self._window)
+        bins = np.union1d(levels, saved)
+        settled = np.zeros(bins.size, np.int64)
+        settled[np.searchsorted(bins, saved)] = np.rint(np.ldexp(log_g, starts.BITS))
+        flags = np.isin(bins, levels) * _LEVEL | np.isin(bins, saved) * _PRIMED
+        return {"bins": bins, "settled": settled, "flags": flags.astype(np.uint8)}
 
     def load(self, lane: int, state: State) -> None:
         """Put a walk in a lane. Raises `DamagedError` if the state does not fit."""
@@ -144,7 +155,7 @@ class Engine(Lanes):
 
     def save(self, lane: int) -> State:
         """A copy of the walk in a lane. An array that is all 0 is left out."""
-        own, cells = self._arrays, self._level_cells(lane, _LEVEL | _OF_INTEREST)
+        own, cells = self._arrays, self._level_cells(lane, _LEVEL | _OF_INTEREST | _PRIMED)
         per_level = {name: own[name][lane, cells] for name in _PER_LEVEL}
         arrays = {
             "spins": np.array([self.layout.spins(held) for held in own["spins"][lane]]),

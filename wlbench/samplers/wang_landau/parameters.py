@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from wlbench.samplers.protocol import Parameter
+from wlbench.samplers.starts import START_FROM
 from wlbench.samplers.wang_landau.rules import SCHEDULES
 from wlbench.support import checks
 from wlbench.support.errors import InputError, choose
@@ -90,7 +91,7 @@ def _one_of(*names: str) -> Callable[[str, Any], str]:
     return lambda what, given: choose(what, given, names)
 
 
-_RULE = {"tuned": True, "of_rule": True}
+_RULE: dict[str, Any] = {"tuned": True, "of_rule": True}
 PARAMETERS = {
     "eta0": Parameter(_eta, "The first learning rate, ln f", **_RULE),
     "beta": Parameter(_decay, "The momentum's decay", 0.9, **_RULE),
@@ -110,4 +111,5 @@ PARAMETERS = {
     "estimator": Parameter(
         _one_of("u", "average", "transition"), "u, average or transition", "u", unsaid=True
     ),
+    "start_from": START_FROM,
 }

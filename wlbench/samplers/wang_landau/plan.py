@@ -8,6 +8,7 @@ import numpy as np
 
 from wlbench.model.models import Model
 from wlbench.samplers.methods import Method
+from wlbench.samplers.starts import check_start
 from wlbench.samplers.wang_landau import _walk
 from wlbench.samplers.wang_landau.layouts import bins_per_cell, layout_of
 from wlbench.samplers.wang_landau.rules import LEAST_DECAY
@@ -57,6 +58,7 @@ def _window_count(method: Method) -> int:
 
 def check_fit(model: Model, method: Method, levels: Ints | None = None) -> None:
     """Refuse a method that cannot run on this model, whose `levels` may have been counted."""
+    check_start(model, method.start_from)
     if (method.walkers or 1) * model.sites > MAX_SPINS:
         most = MAX_SPINS // model.sites
         raise InputError(f"walkers must be at most {most} for {model}")
@@ -143,6 +145,8 @@ def kernel_plan(model: Model, method: Method) -> dict[str, Any]:
         "first_holds_eta": method.rule.first_holds_eta,
         "counts_visits": method.schedule == "flat",
         "cell_over_t_min": 0.0,
+        # N/t is large at first, and would undo a good start.
+        "eta_ceiling": method.eta0 if method.start_from else math.inf,
         "sample_sweeps": 0,
     }
     if method.estimator == "average":
