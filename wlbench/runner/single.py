@@ -11,6 +11,7 @@ from wlbench.references.exact import quick_levels
 from wlbench.runner.slices import walk_slice
 from wlbench.samplers.methods import Method, stream_version
 from wlbench.samplers.records import Estimate
+from wlbench.samplers.starts import on_model
 from wlbench.samplers.windows import spans_all, window_bins, with_mirrors
 from wlbench.store.records import Run, Slice, Terms
 from wlbench.study.budget import Budget
@@ -50,7 +51,7 @@ def simulate(
     """Run one method on one model. It gives what that replicate gives in a study with that seed."""
     if not isinstance(model, Model):
         raise InputError(f"model must be a Model, such as Model('ising', 16), not {model!r}")
-    method = method if isinstance(method, Method) else Method(method)
+    method = on_model(method if isinstance(method, Method) else Method(method), model)
     sweeps = checks.whole("sweeps", sweeps, 1, checks.MAX_SWEEPS)
     seed = checks.whole("seed", seed, 0, checks.MAX_SEED)
     replicate = checks.whole("replicate", replicate, 1, checks.MAX_RUNS)
