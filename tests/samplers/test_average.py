@@ -59,7 +59,8 @@ def test_it_resumes_bit_for_bit(model, method):
     assert_resumes(model, method, (1, 7, 64, 1100, 1500, 4321))
 
 
-@pytest.mark.parametrize("model", MODELS[1:3], ids=str)
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS, ids=str)
 def test_it_converges(model):
     assert_converges(model, averaged(), 200_000)
 
@@ -75,6 +76,7 @@ def test_it_averages_the_noise_of_a_constant_eta_away_in_each_window_too():
         assert max(errors[1]) < min(errors[0]) / 2
 
 
+@pytest.mark.slow
 def test_awl_still_levels_off():
     assert averaged("awl").levels_off
     early, late = residuals(ISING, averaged("awl"), [20_000, 200_000])
@@ -96,6 +98,6 @@ def test_awl_still_levels_off():
 )
 def test_the_defaults_give_the_heat_within_a_hundredth(model):
     run = wlbench.simulate(model, averaged(), 5_000_000)
-    error = wlbench.score((run.energy, run.log_g), model).heat_error_median
+    error = wlbench.score((run.energy, run.log_g), model, scale="ln").heat_error_median
     print(f"{model}: {error:.3%}")
     assert error < 0.01

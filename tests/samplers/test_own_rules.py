@@ -1,6 +1,7 @@
 """A user's rule in the kernel: against the built-in rules, the twin, and its own mistakes."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from wlbench import InputError, Method, Model
 from wlbench.samplers.wang_landau import own
 
 ISING, POTTS = Model("ising", 4), Model("potts", 3, q=4)
+slow = partial(pytest.param, marks=pytest.mark.slow)  # Each rule takes a second to compile.
 LAYOUTS = [
     ISING,
     POTTS,
@@ -44,7 +46,7 @@ def assert_walks_as_built_in(model, rule, suffix="", sweeps=300, **parameters):
 
 
 @pytest.mark.parametrize("model", LAYOUTS, ids=str)
-@pytest.mark.parametrize("rule", ["wl", "awl"])
+@pytest.mark.parametrize("rule", [slow("wl"), "awl"])
 def test_it_gives_the_built_in_rules_results_on_every_layout(model, rule):
     assert_walks_as_built_in(model, rule, sweeps=max(10, 5000 // model.sites))
 
@@ -52,19 +54,19 @@ def test_it_gives_the_built_in_rules_results_on_every_layout(model, rule):
 @pytest.mark.parametrize(
     ("rule", "parameters"),
     [
-        ("adagrad", {"schedule": "constant"}),
-        pytest.param("rmsprop", {}, marks=pytest.mark.slow),
+        slow("adagrad", {"schedule": "constant"}),
+        slow("rmsprop", {}),
         ("awl", {"schedule": "samc", "t0": 37}),
         ("awl", {"schedule": "flat", "flatness": 0.5, "estimator": "average"}),
         ("awl", {"separation": 3, "window": (-32, -10)}),
         ("awl", {"windows": 2, "estimator": "transition", "sweeps": 3000}),
-        ("awl", {"walkers": 3, "separation": 2}),
-        pytest.param("wl", {"walkers": 3, "schedule": "flat"}, marks=pytest.mark.slow),
-        pytest.param("adam", {"beta": 0.5, "gamma": 0.999}, marks=pytest.mark.slow),
-        pytest.param("adadelta", {"eta0": 3.7}, marks=pytest.mark.slow),
-        pytest.param("awl", {"beta": 0}, marks=pytest.mark.slow),
-        pytest.param("awl", {"beta": 0.01}, marks=pytest.mark.slow),
-        pytest.param("awl", {"beta": 0.999999}, marks=pytest.mark.slow),
+        slow("awl", {"walkers": 3, "separation": 2}),
+        slow("wl", {"walkers": 3, "schedule": "flat"}),
+        slow("adam", {"beta": 0.5, "gamma": 0.999}),
+        slow("adadelta", {"eta0": 3.7}),
+        slow("awl", {"beta": 0}),
+        slow("awl", {"beta": 0.01}),
+        slow("awl", {"beta": 0.999999}),
     ],
     ids=str,
 )
@@ -78,7 +80,8 @@ def test_it_hands_over():
     assert status.halvings > 2
 
 
-@pytest.mark.parametrize("rule", ["nesterov", pytest.param("outgrown", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("rule", ["nesterov", "outgrown"])
 def test_the_twin_calls_it_at_every_level_and_step_to_the_same_effect(rule):
     method = mine(rule, eta0=0.37, check_sweeps=20)
     twin = follow(ISING, method, 60 if rule == "nesterov" else 600, function=vars(own_rules)[rule])
@@ -87,7 +90,7 @@ def test_the_twin_calls_it_at_every_level_and_step_to_the_same_effect(rule):
 
 @pytest.mark.parametrize("model", LAYOUTS[:-1], ids=str)
 @pytest.mark.parametrize(
-    ("rule", "name"), [("awl", "mine"), ("awl", "mine-wl"), ("adagrad", "mine")]
+    ("rule", "name"), [("awl", "mine"), ("awl", "mine-wl"), slow("adagrad", "mine")]
 )
 def test_it_resumes_bit_for_bit_in_any_company(model, rule, name):
     assert_resumes(model, mine(rule, name, check_sweeps=50))
@@ -115,13 +118,16 @@ def written(folder, source, **more):
         ("def f(m, share): return share", "must end in `return step, m`"),
         ("def f(share):\n  if share: return 1.0", "must end in `return step`"),
         ("def f(share): return share * (-share) ** 0.5", "returns NaN as the step for share = 1"),
-        ("def f(m, share): return share, m - share", "returns -1 as m for m = 0, share = 1"),
-        ("def f(share): return 1e4 * share", "from 0 to 1000; largest_step in its table"),
+        slow("def f(m, share): return share, m - share", "returns -1 as m for m = 0, share = 1"),
+        slow("def f(share): return 1e4 * share", "from 0 to 1000; largest_step in its table"),
         ("def f(share):\n  assert share < 1, 'no'\n  return share", r"raises AssertionError\('no"),
-        ("import random\ndef f(share): return share * random.random()", "different results"),
-        ("def f(m, share): return 1 / (1 + m), m + share", "never visited"),
-        ("def f(m, share): return min(m + share, 1), m + share", "step by 1, but it must die away"),
-        ("def f(m, share): return share, m / (1 + m) + share", "multiply m by the same factor"),
+        slow("import random\ndef f(share): return share * random.random()", "different results"),
+        slow("def f(m, share): return 1 / (1 + m), m + share", "never visited"),
+        slow(
+            "def f(m, share): return min(m + share, 1), m + share",
+            "step by 1, but it must die away",
+        ),
+        slow("def f(m, share): return share, m / (1 + m) + share", "multiply m by the same factor"),
         ("def f(m, share): return min(m, 1.5), m / 2 + share", "the step by the same factor"),
     ],
 )

@@ -26,7 +26,9 @@ def folder(tmp_path, monkeypatch, inline):
 def saved(model, name="g.txt", kept=slice(None), factor=1):
     exact = wlbench.reference(model)
     np.savetxt(
-        name, np.c_[exact.energy, factor * exact.log_g][kept], header="E ln_g" if factor == 1 else ""
+        name,
+        np.c_[exact.energy, factor * exact.log_g][kept],
+        header="E ln_g" if factor == 1 else "",
     )
     return exact
 
@@ -79,7 +81,7 @@ def test_a_bin_of_the_file_is_no_level_until_the_walk_finds_it(monkeypatch):
     assert np.std(run.log_g - exact.log_g) < 0.01
 
 
-@pytest.mark.parametrize("name", ["wl", "awl"])
+@pytest.mark.parametrize("name", [pytest.param("wl", marks=pytest.mark.slow), "awl"])
 def test_it_follows_the_twin_across_a_rescaling(name):
     exact = saved(GLASS, kept=slice(3, None))
     first = np.rint((exact.log_g[3:] - exact.log_g[3:].min()) * 2**14) / 2**14
@@ -114,6 +116,9 @@ def test_a_study_depends_on_the_values_and_not_on_the_file(folder):
     assert np.array_equal(wlbench.simulate(ISING, alone, 2000).log_g, database.log_g(1)["log_g"])
     (folder / "g.txt").unlink()
     assert np.array_equal(database.repeat(1).log_g, database.log_g(1)["log_g"])
+    text = json.loads(database.runs()["method_settings"][0])["start_from"]
+    run_study(Study(**keys, sweeps=2000, start_from=text), "a.db")
+    assert results("a.db") == results("whole.db")
 
 
 def test_a_study_files_name_starts_from_its_folder_and_a_flags_from_here(folder):
