@@ -34,7 +34,8 @@ def test_a_toy_sampler_runs_in_a_study_through_to_the_leaderboard(tmp_path):
 
 def test_only_the_registry_and_the_papers_sections_name_a_sampler():
     papers = {"bias", "table_one", "transient", "tuning"}
-    paths = [p for p in (ROOT / "wlbench").rglob("*.py") if p.parent.parent.name != "samplers"]
+    samplers = ROOT / "wlbench" / "samplers"
+    paths = [p for p in (ROOT / "wlbench").rglob("*.py") if samplers not in p.parent.parents]
     names = {*method_names(), *TABLES}
     nodes = ((path.stem, node) for path in paths for node in ast.walk(ast.parse(path.read_text())))
     naming = {

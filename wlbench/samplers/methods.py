@@ -159,7 +159,8 @@ def stored_method(key: str) -> AnyMethod:
 
 @functools.cache
 def handicap_of(key: str) -> float:
-    return stored_method(key)._sampler.handicap if registry.table_of(json.loads(key)) else 1.0
+    is_called = registry.table_of(json.loads(key)) == "rule"
+    return stored_method(key)._sampler.handicap if is_called else 1.0
 
 
 def stream_version(model: "Model", method: AnyMethod) -> int:
