@@ -3,19 +3,21 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.stdint cimport INT64_MAX, int8_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+from average cimport sweeps_sampled
 from four cimport walked_as_four
 from layout cimport (
-    CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, SAMC,
-    SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Site, Stream,
-    find_primitives, moves_before, shape_of,
+    CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, PRIMED,
+    SAMC, SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Site,
+    Stream, Update, find_primitives, moves_before, shape_of,
 )
 from levels cimport (
     WALL_HEIGHT, make_live, one_update, rescale, set_step, stopped_clock, update_flags
 )
 from loop cimport walk_by_width
+from own cimport walk_own
 from rules cimport (
-    ADADELTA, ADAGRAD, ADAM, AWL, MOMENTUM, RMSPROP, SAD, WL, has_decay, has_first, has_second,
-    has_tail,
+    ADADELTA, ADAGRAD, ADAM, AWL, MOMENTUM, OWN, OWN_DECAY, OWN_TAIL, RMSPROP, SAD, WL, has_decay,
+    has_first, has_second, has_tail,
 )
 from sad cimport sad_load
 from schedule cimport highest_eta, let_eta_fall, rule_of
@@ -24,11 +26,12 @@ from sweep cimport sweep
 RULES = {
     "wl": WL, "awl": AWL, "momentum": MOMENTUM, "rmsprop": RMSPROP, "adam": ADAM,
     "adagrad": ADAGRAD, "adadelta": ADADELTA, "sad": SAD,
+    "own": OWN, "own decay": OWN_DECAY, "own tail": OWN_TAIL,
 }
 MODELS = {"ising": ISING, "potts": POTTS, "general": GENERAL, "signed": SIGNED, "graph": GRAPH}
 SIGNED_DEGREE = DEGREE
 SCHEDULES = {"paper": PAPER, "flat": FLAT, "samc": SAMC, "constant": CONSTANT}
-FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL, "of_interest": OF_INTEREST}
+FLAGS = {"level": LEVEL, "seen": SEEN, "wall": WALL, "of_interest": OF_INTEREST, "primed": PRIMED}
 MAX_WIDTH = WIDTH
 PAGE_CELLS = PAGE
 
@@ -75,6 +78,14 @@ cdef void walk_graph(int rule, Context* c, int start, int stop) noexcept nogil:
     walk_by_rule(GRAPH, rule, c, start, stop)
 
 
+cdef void walk_with_calls(int rule, Context* c, int start, int stop) noexcept nogil:
+    walk_own(rule, c, start, stop)
+
+
+class RuleFailed(Exception):
+    """A user's rule failed on the arguments of this: its two moments and the share."""
+
+
 def uses(str rule):
     """Whether a rule has a first moment, a second moment and a tail."""
     return has_first(RULES[rule]), has_second(RULES[rule]), has_tail(RULES[rule])
@@ -96,6 +107,7 @@ cdef class Kernel:
         cdef int64_t[:, ::1] visits = arrays["visits"], at = arrays["at"], rest = arrays["rest"]
         cdef double[:, ::1] tail = arrays["tail"]
         cdef double[:, ::1] first = arrays["first"], second = arrays["second"]
+        cdef double[:, ::1] recent = arrays["recent"], older = arrays["older"]
         cdef int32_t[:, ::1] crowd = arrays["crowd"], live_pages = arrays["live_pages"]
         cdef uint8_t[:, ::1] flags = arrays["flags"], is_live = arrays["is_live"]
         cdef int8_t[:, ::1] last_end = arrays["last_end"]
@@ -125,6 +137,7 @@ cdef class Kernel:
             &first[0, 0], &second[0, 0], &mark[0, 0], &visits[0, 0], &crowd[0, 0], &flags[0, 0],
             &is_live[0, 0],
         )
+        self.context.recent, self.context.older = &recent[0, 0], &older[0, 0]
         self.context.graph = Graph(
             &around[0], &changes[0], &starts[0], &others[0], &weights[0], &fields[0]
         )
@@ -147,6 +160,13 @@ cdef class Kernel:
         PyMem_Free(self.lanes)
         PyMem_Free(self.blocks)
 
+    def take_rule(self, size_t one, size_t lanes):
+        """The addresses of a user's rule, as own.h has them. The caller keeps it alive."""
+        cdef Context* c = &self.context
+        c.own.one, c.own.lanes, c.walk_own = <Update>one, <Update>lanes, walk_with_calls
+        c.own.settled, c.own.tail = c.arrays.settled, c.arrays.tail
+        c.own.first, c.own.second = c.arrays.first, c.arrays.second
+
     cdef Lane* lane(self, int index) except NULL:
         if not 0 <= index < self.count:
             raise IndexError(index)
@@ -160,6 +180,7 @@ cdef class Kernel:
         cdef int64_t n, moves = c.plan.walkers * c.plan.separation
         lane.counters, lane.clock = counters, stopped_clock(&c.plan)
         lane.levels, lane.lowest, lane.highest, lane.live_count = 0, lane.end, lane.begin, 0
+        lane.lowest_primed, lane.highest_primed = lane.end, lane.begin
         memset(a.is_live + lane.begin // PAGE, 0, (lane.end - lane.begin) // PAGE)
         for n in range(lane.begin, lane.end):
             if a.flags[n] & WALL:
@@ -168,6 +189,8 @@ cdef class Kernel:
             if a.flags[n] & LEVEL:
                 lane.levels += 1
                 lane.lowest, lane.highest = min(lane.lowest, n), n
+            if a.flags[n] & PRIMED:
+                lane.lowest_primed, lane.highest_primed = min(lane.lowest_primed, n), n
             if has_decay(c.plan.rule) and (a.first[n] or a.second[n] or a.tail[n]):
                 make_live(a, lane, n // PAGE)
         lane.unseen, lane.refresh_at = lane.lowest, INT64_MAX
@@ -183,6 +206,11 @@ cdef class Kernel:
 
     def counters(self, int index):
         return self.lane(index).counters
+
+    def samples(self, int index):
+        """The number of the lane's last sample for the mean of u, or 0."""
+        cdef int64_t apart = self.context.plan.sample_sweeps
+        return max(0, sweeps_sampled(&self.context, self.lane(index))) // apart if apart else 0
 
     def update_flags(self, int index):
         """Bring a lane's flags up to date. It changes nothing that the walk depends on."""
@@ -203,6 +231,8 @@ cdef class Kernel:
             raise ValueError(f"cannot walk lanes {indices} together")
         if recording and (trail.shape[0] < sweeps or trail.shape[1] != c.plan.sites):
             raise ValueError("the trail has the wrong shape")
+        if c.plan.rule >= OWN and not c.walk_own:
+            raise ValueError("the kernel has not been given its rule")
         c.width = len(indices)
         for slot in range(c.width):
             c.lanes[slot] = self.lane(indices[slot])
@@ -215,6 +245,8 @@ cdef class Kernel:
                 done += 1
                 for slot in range(c.width):
                     noteworthy |= c.lanes[slot].noteworthy
+        if c.own.failed:
+            raise RuleFailed(c.own.visits.fault[0], c.own.visits.fault[1], c.own.visits.share)
         if not sound:
             raise OverflowError("u has grown too large to hold: choose a smaller eta0")
         return done

@@ -33,6 +33,27 @@ cdef extern from "vector.h" nogil:
     double either(int64_t mask, double x, double y) noexcept
 
 
+cdef extern from "own.h" nogil:
+    ctypedef struct Visits:
+        int64_t at[4]
+        int64_t width
+        double step[4]
+        double power[3]
+        double inverse[3]
+        double share
+        double fault[2]
+    ctypedef int (*Update)(Visits*, int64_t*, double*, double*, double*) noexcept nogil
+    ctypedef struct Own:
+        Visits visits
+        Update one, lanes
+        int64_t* settled
+        double* tail
+        double* first
+        double* second
+        bint failed
+    bint call_rule(Own*, Update) noexcept
+
+
 cdef enum:
     WIDTH = 4  # lanes interleaved in one loop
     PAGE = 8  # cells whose moments are rescaled together; a lane has whole pages
@@ -61,6 +82,7 @@ cdef enum:  # bits of a cell's flags
     FRESH = 4  # visited since H was last cleared
     WALL = 8  # outside the window
     OF_INTEREST = 16  # in SAD's range
+    PRIMED = 32  # it began at a saved ln g, which it keeps while it waits to be discovered
 
 
 # What all lanes share. wlbench/samplers/wang_landau/plan.py fills it.
@@ -79,6 +101,8 @@ cdef struct Plan:
     double cell_over_t_min  # for SAD: the energy from one cell to the next, over T_min
     double first_decay, second_decay, tail_ratio, largest_step
     bint first_holds_eta, counts_visits
+    double eta_ceiling  # on N/t
+    int64_t sample_sweeps  # between two samples of the mean of u; 0 if no mean is kept
 
 
 # A lane's scalars. They go into a checkpoint as they are.
@@ -136,6 +160,7 @@ cdef struct Lane:
     int64_t whole_step
     int64_t refresh_at  # the step of this sweep before which η is next set
     bint noteworthy  # something happened in this sweep that the caller records
+    int64_t lowest_primed, highest_primed
 
 
 cdef struct Site:
@@ -179,6 +204,10 @@ cdef struct Context:
     Lane* lanes[WIDTH]
     Draws* draws  # for each of them
     void (*walk)(int rule, Context*, int start, int stop) noexcept nogil
+    double* recent  # for each cell, the two sums of average.pxd
+    double* older
+    Own own
+    void (*walk_own)(int rule, Context*, int start, int stop) noexcept nogil
 
 
 cdef inline int64_t moves_before(const Context* c, const Lane* lane) noexcept nogil:

@@ -1,8 +1,8 @@
 """A method: a sampler with its parameters."""
 
+import functools
 import json
 from dataclasses import KW_ONLY, dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wlbench.samplers import registry
@@ -40,7 +40,9 @@ class Method(AnyMethod):
         start: "random", or "ground" for all spins alike. Ising starts at random, Potts alike.
         windows: replica-exchange windows, each with its own u: a number of equal ones that
             overlap by half, or their energies, such as "-128:-20/-60:128".
-        estimator: "u", or "transition" for the transition-matrix estimator.
+        estimator: "u"; "average" for its mean over the last half to three quarters of the run;
+            or "transition" for the transition-matrix estimator.
+        start_from: a file of ln g to begin with, or a dict of "file" and hints as for `score`.
     """
 
     name: str = "wl"
@@ -61,6 +63,7 @@ class Method(AnyMethod):
     start: str | None = None
     windows: int | tuple[tuple[float, float], ...] | None = None
     estimator: str | None = None
+    start_from: Any = field(default=None, repr=False)
     _more: tuple[tuple[str, Any], ...] = field(default=(), repr=False)  # other samplers' own
 
     def __init__(
@@ -83,16 +86,19 @@ class Method(AnyMethod):
         start: str | None = None,
         windows: int | tuple[tuple[float, float], ...] | None = None,
         estimator: str | None = None,
+        start_from: Any = None,
         **more: Any,
     ) -> None:
         named = {key: value for key, value in locals().items() if key in _NAMED}
-        given = dict(more.pop("_more", ())) | more | named
+        name = choose("method", name, registry.method_names())
+        self._settle(name, registry.sampler_of(name), more | named)
+
+    def _settle(self, name: str, sampler: Sampler, given: dict[str, Any]) -> None:
+        given = dict(given.pop("_more", ())) | given
         for key in given:
             if key not in registry.parameters():
                 raise unknown("parameter", key, registry.parameters())
-        name = choose("method", name, registry.method_names())
-        given = {key: value for key, value in given.items() if value is not None}
-        values = registry.sampler_of(name).settle(name, given)
+        values = sampler.settle(name, {k: value for k, value in given.items() if value is not None})
         others = tuple((key, value) for key, value in values.items() if key not in _NAMED)
         vars(self).update(dict.fromkeys(_NAMED) | values, name=name, _more=others)
 
@@ -116,7 +122,7 @@ class Method(AnyMethod):
     @property
     def levels_off(self) -> bool:
         """Whether the rule's bias stays to the end."""
-        return bool(self.rule.levels_off and not self.handover and self.estimator == "u")
+        return bool(self.rule.levels_off and not self.handover and self.estimator != "transition")
 
     def settings(self) -> dict[str, Any]:
         """Plain data from which `Method(**settings)` builds this method again."""
@@ -132,8 +138,9 @@ class Method(AnyMethod):
         return _rebuilt, (self._sampler, self.settings())
 
     def __str__(self) -> str:
-        known, (_, *values) = registry.parameters(), self.settings().items()
-        shown = (f"{key}={short(value)}" for key, value in values if value != known[key].default)
+        known = registry.parameters()
+        values = ((key, value) for key, value in self.settings().items() if key in known)
+        shown = (f"{k}={(known[k].shown or short)(v)}" for k, v in values if v != known[k].default)
         return " ".join([self.name, *shown])
 
 
@@ -147,7 +154,13 @@ def _rebuilt(sampler: Sampler, settings: dict[str, Any]) -> Method:
 def stored_method(key: str) -> AnyMethod:
     settings = json.loads(key)
     table = registry.table_of(settings)
-    return registry.TABLES[table](settings, Path()) if table else Method(**settings)
+    return registry.STORED[table](settings) if table else Method(**settings)
+
+
+@functools.cache
+def handicap_of(key: str) -> float:
+    is_called = registry.table_of(json.loads(key)) == "rule"
+    return stored_method(key)._sampler.handicap if is_called else 1.0
 
 
 def stream_version(model: "Model", method: AnyMethod) -> int:
@@ -158,7 +171,7 @@ def stream_version(model: "Model", method: AnyMethod) -> int:
 def entry_of(key: str) -> str:
     """A method without the parameters that are there to be tuned."""
     settings, known = json.loads(key), registry.parameters()
-    rest = {} if registry.table_of(settings) else {k: v for k, v in settings.items() if k in known}
-    return " ".join(
-        [settings["name"], *(f"{k}={v}" for k, v in rest.items() if not known[k].tuned)]
-    )
+    outside = registry.table_of(settings) == "program"
+    rest = {} if outside else {k: v for k, v in settings.items() if k in known}
+    shown = (f"{k}={(known[k].shown or str)(v)}" for k, v in rest.items() if not known[k].tuned)
+    return " ".join([settings["name"], *shown])

@@ -9,20 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wlbench.model.models import Model
-from wlbench.samplers import streams
+from wlbench.samplers import starts, streams
 from wlbench.samplers.methods import Method
 from wlbench.samplers.protocol import Lanes
 from wlbench.samplers.records import Estimate, State, Status
 from wlbench.samplers.wang_landau import _walk, plan, sad
 from wlbench.samplers.wang_landau.layouts import bins_per_cell, layout_of
+from wlbench.samplers.wang_landau.own.methods import OwnMethod
 from wlbench.samplers.windows import known_levels, window_bins
 from wlbench.support.arrays import Ints
 from wlbench.support.errors import InputError, WlbenchError
 from wlbench.support.packing import Arrays, DamagedError
 
 _LEVEL, _SEEN, _WALL = (_walk.FLAGS[name] for name in ("level", "seen", "wall"))
-_OF_INTEREST = _walk.FLAGS["of_interest"]
-_PER_LEVEL = ("settled", "flags", "tail", "first", "second", "visits")
+_OF_INTEREST, _PRIMED = _walk.FLAGS["of_interest"], _walk.FLAGS["primed"]
+_PER_LEVEL = ("settled", "flags", "tail", "first", "second", "visits", "recent", "older")
 _LEAD_IN_STEPS = 2 * 10**9
 
 
@@ -70,6 +71,7 @@ class Engine(Lanes):
             **self.layout.tables,
             **{name: rows(self._cells, np.int64) for name in ("settled", "mark", "visits")},
             **{name: rows(self._cells, np.float64) for name in ("tail", "first", "second")},
+            **{name: rows(self._cells, np.float64) for name in ("recent", "older")},
             "crowd": rows(self._cells, np.int32),
             "flags": rows(self._cells, np.uint8),
             "is_live": rows(pages, np.uint8),
@@ -79,6 +81,11 @@ class Engine(Lanes):
             "stream": rows(streams.STREAM_WORDS, np.uint64),
         }
         self._kernel = _walk.Kernel(self._plan, self.instruction_set, self._arrays)
+        if isinstance(method, OwnMethod):
+            from wlbench.samplers.wang_landau.own.visits import compiled
+
+            self._rule = compiled(*method.tried())
+            self._kernel.take_rule(self._rule.one.address, self._rule.lanes.address)
 
     def first_state(self, seed: np.random.SeedSequence) -> State:
         """The state in which a walk with this seed begins."""
@@ -104,7 +111,18 @@ class Engine(Lanes):
             "bins": bins,
             "flags": np.full(bins.size, _LEVEL, np.uint8),
         }
+        if self.method.start_from:
+            counters, arrays = replace(counters, scale=starts.BITS), arrays | self._primed(bins)
         return State(vars(counters), arrays)
+
+    def _primed(self, levels: Ints) -> Arrays:
+        """The saved ln g as u. A bin that has one is still no level until the walk finds it."""
+        saved, log_g = starts.first_log_g(self.model, self.method.start_from, *self._window)
+        bins = np.union1d(levels, saved)
+        settled = np.zeros(bins.size, np.int64)
+        settled[np.searchsorted(bins, saved)] = np.rint(np.ldexp(log_g, starts.BITS))
+        flags = np.isin(bins, levels) * _LEVEL | np.isin(bins, saved) * _PRIMED
+        return {"bins": bins, "settled": settled, "flags": flags.astype(np.uint8)}
 
     def load(self, lane: int, state: State) -> None:
         """Put a walk in a lane. Raises `DamagedError` if the state does not fit."""
@@ -137,7 +155,7 @@ class Engine(Lanes):
 
     def save(self, lane: int) -> State:
         """A copy of the walk in a lane. An array that is all 0 is left out."""
-        own, cells = self._arrays, self._level_cells(lane, _LEVEL | _OF_INTEREST)
+        own, cells = self._arrays, self._level_cells(lane, _LEVEL | _OF_INTEREST | _PRIMED)
         per_level = {name: own[name][lane, cells] for name in _PER_LEVEL}
         arrays = {
             "spins": np.array([self.layout.spins(held) for held in own["spins"][lane]]),
@@ -160,6 +178,8 @@ class Engine(Lanes):
             done = self._kernel.advance(list(lanes), sweeps, trail)
         except OverflowError as error:
             raise WlbenchError(str(error)) from None
+        except _walk.RuleFailed as failure:
+            raise self._rule.function.fault(*failure.args) from None
         if trail is not None:
             trail[:done] *= self._stride
         return done
@@ -168,10 +188,13 @@ class Engine(Lanes):
         return Counters(**self._kernel.counters(lane))
 
     def estimate(self, lane: int) -> Estimate:
-        """u as it stands."""
+        """u as it stands, or its mean if the method keeps one and has a sample."""
         own, cells = self._arrays, self._level_cells(lane)
         whole = own["settled"][lane, cells] - own["tail"][lane, cells].astype(np.int64)
         u = np.ldexp(whole, -self.counters(lane).scale)
+        if samples := self._kernel.samples(lane):
+            total = own["older"][lane, cells] + own["recent"][lane, cells]
+            u = (total - total.min()) / (samples - 2 ** samples.bit_length() // 4)
         if self.method.t_min:
             inside, visits = (
                 own["flags"][lane, cells] & _OF_INTEREST > 0,

@@ -8,8 +8,10 @@ import numpy as np
 
 from wlbench.model.models import Model
 from wlbench.samplers.methods import Method
+from wlbench.samplers.starts import check_start
 from wlbench.samplers.wang_landau import _walk
 from wlbench.samplers.wang_landau.layouts import bins_per_cell, layout_of
+from wlbench.samplers.wang_landau.rules import LEAST_DECAY
 from wlbench.samplers.windows import bins_between, known_levels, window_bins
 from wlbench.support.arrays import Ints
 from wlbench.support.errors import InputError
@@ -20,10 +22,9 @@ MAX_COUNTS = 2**22  # in one table of the transition-matrix estimator
 # SAMC adds only t0 ln t to u in all, so t0 must grow with both the levels and their entropy.
 SAMC_T0_PER_LEVEL_AND_NAT = 1 / 6
 
-# The kernel divides by powers of the decays. A decay below this is 0 to a float's precision.
-_LEAST_DECAY = 1e-16
 _LONGEST_PERIOD = 2048
 _BLOCK = 128
+_STEPS_PER_SAMPLED_CELL = 8  # A sample of u reads every cell, and u changes little in so few steps.
 
 
 def exchange_windows(model: Model, method: Method) -> list[tuple[int, int]]:
@@ -47,7 +48,8 @@ def counts_shape(model: Model) -> tuple[int, int]:
 def memory_bytes(model: Model, method: Method) -> int:
     """Roughly what one run takes, with its checkpoint. Each window has arrays for all cells."""
     cells = model.hamiltonian.bins // bins_per_cell(model)
-    return _window_count(method) * (3 * (method.walkers or 1) * model.sites + 40 * cells)
+    each = 72 if method.estimator == "average" else 40
+    return _window_count(method) * (3 * (method.walkers or 1) * model.sites + each * cells)
 
 
 def _window_count(method: Method) -> int:
@@ -56,6 +58,7 @@ def _window_count(method: Method) -> int:
 
 def check_fit(model: Model, method: Method, levels: Ints | None = None) -> None:
     """Refuse a method that cannot run on this model, whose `levels` may have been counted."""
+    check_start(model, method.start_from)
     if (method.walkers or 1) * model.sites > MAX_SPINS:
         most = MAX_SPINS // model.sites
         raise InputError(f"walkers must be at most {most} for {model}")
@@ -108,8 +111,8 @@ def _check_windows(model: Model, method: Method, bins: Ints) -> None:
 def kernel_plan(model: Model, method: Method) -> dict[str, Any]:
     """The fields of the kernel's `Plan`."""
     decays = method.decays
-    first, second, tail = (max(d, _LEAST_DECAY) for d in (decays.first, decays.second, decays.tail))
-    gamma = max(method.gamma or 0.0, _LEAST_DECAY)
+    first, second, tail = (max(d, LEAST_DECAY) for d in (decays.first, decays.second, decays.tail))
+    gamma = max(method.gamma or 0.0, LEAST_DECAY)
     levels = known_levels(model, method)
     low, high = window_bins(model, method)
     count = high - low + 1 if levels is None else levels.size
@@ -142,7 +145,13 @@ def kernel_plan(model: Model, method: Method) -> dict[str, Any]:
         "first_holds_eta": method.rule.first_holds_eta,
         "counts_visits": method.schedule == "flat",
         "cell_over_t_min": 0.0,
+        # N/t is large at first, and would undo a good start.
+        "eta_ceiling": method.eta0 if method.start_from else math.inf,
+        "sample_sweeps": 0,
     }
+    if method.estimator == "average":
+        cells = (high - low) // bins_per_cell(model) + 1
+        plan["sample_sweeps"] = -(-_STEPS_PER_SAMPLED_CELL * cells // model.sites)
     return plan | _sad_plan(model, method.t_min) if method.t_min else plan
 
 
