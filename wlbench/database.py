@@ -23,7 +23,6 @@ from wlbench.support import checks
 from wlbench.support.arrays import Floats
 from wlbench.support.errors import InputError, unknown
 
-COSTS = {"sweeps": "first_equilibration_sweeps", "cpu": "first_equilibration_cpu_seconds"}
 # A column that is NULL throughout would otherwise not be numeric.
 _FLOATS = {
     *MEASURES,

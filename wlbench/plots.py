@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from wlbench.database import COSTS
+from wlbench.store.groups import COSTS
 from wlbench.support.errors import InputError, choose
 from wlbench.support.text import cell
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from wlbench.analysis.intervals import mean_interval, ratio_interval, slope_interval
-from wlbench.database import COSTS
 from wlbench.report.ratios import against
 from wlbench.report.sections import bias
+from wlbench.store.groups import COSTS
 
 COUNTS = [(2, 2), (3, 3), (4, 4), (2, 20), (5, 20), (12, 12)]
 

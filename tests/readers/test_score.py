@@ -155,3 +155,15 @@ def test_the_plot(run, tmp_path, u):
     for bad in tmp_path / "a.doc", tmp_path / "nowhere" / "a.png":
         with pytest.raises(InputError, match="--plot"):
             run("--plot", bad)
+
+
+@pytest.mark.parametrize("base", [np.e, 10])
+@pytest.mark.parametrize(
+    "model",
+    [Model("ising", 9, lattice="triangular", couplings=-1), Model("potts", 4, q=3, couplings=-1)],
+    ids=str,
+)
+def test_a_model_with_many_ground_states_is_read_without_a_scale(tmp_path, model, base):
+    truth, path = reference(model), tmp_path / "ln_g.txt"
+    np.savetxt(path, np.column_stack([truth.energy, truth.log_g / np.log(base)]))
+    assert score(path, model).rms_error < 1e-9

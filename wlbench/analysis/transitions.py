@@ -12,8 +12,8 @@ _DRAWS = 200
 _SIGNIFICANT = 4  # standard errors. Noise alone makes valleys, and the deepest is picked.
 _LEAST_LEVELS = 6  # between two peaks; a narrower valley is the graininess of the lowest levels
 _LEAST_BARRIER = 0.02
-_BANDS = 7  # between the peaks. Where P(E) is a comb, the valley is that of each band's top.
-_SMOOTH = 0.85  # It is a comb if that leaves less than this of the depth.
+_BANDS = 7  # between the peaks; the valley is the one whose top is lowest
+_SMOOTH = 0.85  # If its top has less than this of its depth, P(E) is a comb, and the top counts.
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ def _measures(energy: Floats, log_g: Floats, near: float, mean: float) -> Floats
 def _depth(energy: Floats, below: Floats) -> float:
     """Unequal couplings make some levels much rarer than their neighbours, which is no barrier."""
     bands = np.floor(_BANDS * (energy - energy[0]) / np.ptp(energy))
-    tops = np.minimum.reduceat(below, np.unique(bands, return_index=True)[1])
-    return float(below.max() if tops.max() > _SMOOTH * below.max() else tops.max())
+    valley = max((below[bands == band] for band in np.unique(bands)), key=np.min)
+    return float(valley.max() if valley.min() > _SMOOTH * valley.max() else valley.min())
 
 
 def _two_phases(energy: Floats, log_g: Floats, low: int, high: int) -> bool:

@@ -24,7 +24,7 @@ _GROUPS = {
     "Output": "full form plot thermodynamics transition per_site register count",
 }
 _GROUP_OF = {name: title for title, names in _GROUPS.items() for name in names.split()}
-_OWN = {("dos", "walkers"): "Budget", ("dos", "temperatures"): "Output"}
+_OWN = {"dos walkers": "Budget", "dos temperatures": "Output"}
 _FEW = 6  # flags, which need no groups
 
 

@@ -1,17 +1,12 @@
 """Each method's cost to first equilibration as a ratio to WL's, with a 95% interval."""
 
-import json
-import math
 from typing import Any
 
 import pandas as pd
 
-from wlbench.analysis.intervals import ratio_interval, verdict
-from wlbench.database import COSTS
-from wlbench.samplers.methods import handicap_of
-from wlbench.samplers.registry import BASELINE, TABLES, parameters
-
-_BOUNDS = {(True, False): "at least", (False, True): "at most", (True, True): "unknown"}
+from wlbench.samplers.registry import BASELINE
+from wlbench.store.comparisons import cost_ratio, settings_in_common
+from wlbench.store.groups import COSTS
 
 
 def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
@@ -40,22 +35,15 @@ def with_ratios(summary: pd.DataFrame) -> pd.DataFrame:
 
 def shared_settings(row: dict[Any, Any]) -> tuple[str, str, str]:
     """What groups must have in common to be compared."""
-    own = {"name", *TABLES, *(key for key, parameter in parameters().items() if parameter.of_rule)}
-    rest = {k: v for k, v in json.loads(row["method_settings"]).items() if k not in own}
-    return row["study"], row["model_label"], json.dumps(rest, sort_keys=True)
+    return row["study"], row["model_label"], settings_in_common(row)
 
 
 def against(row: dict[Any, Any], baseline: dict[Any, Any]) -> dict[str, Any]:
     """Censored runs make a ratio a bound, which can support only one verdict, or none."""
-    top_open, bottom_open = bool(row["censored"]), bool(baseline["censored"])
-    bound = _BOUNDS.get((top_open, bottom_open))
-    result = {"versus": baseline["method_label"], "ratio_bound": bound}
-    for cost, name in COSTS.items():
-        top, bottom = ((r[f"{name}_mean"], r[f"{name}_sd"], r["started"]) for r in (row, baseline))
-        ratio, low, high = ratio_interval(top, bottom)
-        low, high = math.nan if bottom_open else low, math.nan if top_open else high
-        low /= handicap_of(row.get("method_settings", "{}")) if cost == "cpu" else 1
-        ratio = math.nan if bound == "unknown" else ratio
-        result |= {f"{cost}_ratio": ratio, f"{cost}_ratio_low": low, f"{cost}_ratio_high": high}
-        result[f"{cost}_verdict"] = verdict(low, high)
+    result = {"versus": baseline["method_label"]}
+    for cost in COSTS:
+        ratio = cost_ratio(row, baseline, cost)
+        ends = {f"{cost}_ratio_low": ratio.low, f"{cost}_ratio_high": ratio.high}
+        result |= {"ratio_bound": ratio.bound, f"{cost}_ratio": ratio.value, **ends}
+        result[f"{cost}_verdict"] = ratio.verdict
     return result

@@ -10,9 +10,9 @@ import pandas as pd
 
 from wlbench.analysis.anchors import CUT_OFF
 from wlbench.analysis.temperatures import bins_felt
-from wlbench.database import COSTS
 from wlbench.references.record import is_exact
 from wlbench.report.summary import TABLE_ONE
+from wlbench.store.groups import COSTS
 from wlbench.store.shards import absent_shards
 from wlbench.store.tables import SEVERAL
 

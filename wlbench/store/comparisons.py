@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from wlbench.analysis.intervals import ratio_interval, verdict, widened
+from wlbench.samplers.methods import handicap_of
 from wlbench.samplers.registry import BASELINE, TABLES, parameters
 from wlbench.store.groups import COSTS
 
@@ -48,19 +49,9 @@ class Comparison:
 
     @cached_property
     def sweeps(self) -> Ratio | None:
-        """Censored runs remove the end of the interval that they could move."""
         if not self.alike:
             return None
-        both, name = (self.row, self.baseline), COSTS["sweeps"]
-        top, bottom = ((r[f"{name}_mean"], r[f"{name}_sd"], r["started"]) for r in both)
-        top_open, bottom_open = (bool(r["censored"]) for r in both)
-        value, low, high = ratio_interval(top, bottom)
-        return Ratio(
-            math.nan if top_open and bottom_open else value,
-            math.nan if bottom_open else low,
-            math.nan if top_open else high,
-            _BOUNDS.get((top_open, bottom_open)),
-        )
+        return cost_ratio(self.row, self.baseline, "sweeps")
 
     @cached_property
     def cpu(self) -> Ratio | None:
@@ -85,6 +76,21 @@ class Comparison:
         return Ratio(*ratio_interval(top, bottom, margin=margin), floor=floor)
 
 
+def cost_ratio(row: Row, baseline: Row, cost: str) -> Ratio:
+    """Of first equilibration. Censored runs remove the end of the interval that they could move."""
+    both, name = (row, baseline), COSTS[cost]
+    top, bottom = ((r[f"{name}_mean"], r[f"{name}_sd"], r["started"]) for r in both)
+    top_open, bottom_open = (bool(r["censored"]) for r in both)
+    value, low, high = ratio_interval(top, bottom)
+    low /= handicap_of(row.get("method_settings", "{}")) if cost == "cpu" else 1
+    return Ratio(
+        math.nan if top_open and bottom_open else value,
+        math.nan if bottom_open else low,
+        math.nan if top_open else high,
+        _BOUNDS.get((top_open, bottom_open)),
+    )
+
+
 def comparisons(rows: Iterable[Row]) -> list[Comparison]:
     """Those within one study, among groups of the same model and levels.
 
@@ -102,15 +108,16 @@ def comparisons(rows: Iterable[Row]) -> list[Comparison]:
             continue
         by_settings: dict[str, list[Row]] = {}
         for row in baselines:
-            by_settings.setdefault(_shared_settings(row), []).extend([row] * bool(row["started"]))
+            by_settings.setdefault(settings_in_common(row), []).extend([row] * bool(row["started"]))
         for row in (row for row in field if row["method"] != BASELINE):
-            alike = by_settings.get(_shared_settings(row), []) if row["started"] else []
+            alike = by_settings.get(settings_in_common(row), []) if row["started"] else []
             same = [other for other in alike if other["eta0"] == row["eta0"]] or alike
             found += [Comparison(row, other, len(same) == 1) for other in same or baselines]
     return found
 
 
-def _shared_settings(row: Row) -> str:
+def settings_in_common(row: Row) -> str:
+    """Those that a method must share with its baseline."""
     own = {"name", *TABLES, *(key for key, parameter in parameters().items() if parameter.of_rule)}
     settings = json.loads(row["method_settings"]).items()
     return json.dumps({key: value for key, value in settings if key not in own}, sort_keys=True)

@@ -90,7 +90,10 @@ class Facts:
         """With a field or disorder, ln g is jagged, and only its sums are known."""
         rise, _, variance = self.totals(log_g)
         shift, true_variance = self.off_centre(log_g), self.moments[1]
-        if np.isnan(log_g[0]) or not 0.6 < rise / self.model.log_states < 1.2:
+        # A frustrated model's ground states may hold most of the entropy. Then the moments decide.
+        sure = shift < 0.2 and abs(variance / true_variance - 1) < 0.15
+        least = 0 if sure and not self.model._ferromagnet else 0.6
+        if np.isnan(log_g[0]) or not least < rise / self.model.log_states < 1.2:
             return Likeness.NOISY
         if shift < 0.5 and 0.7 < variance / true_variance < 1.4:
             return Likeness.CLOSE

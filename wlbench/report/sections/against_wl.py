@@ -3,7 +3,6 @@
 import pandas as pd
 
 from wlbench.analysis.intervals import verdict
-from wlbench.database import COSTS
 from wlbench.report.dot_plots import MAX_ROWS, Dot, DotPanel, dot_plots
 from wlbench.report.drawing import with_legend
 from wlbench.report.parts import Picture, Results, Section, Table
@@ -11,6 +10,7 @@ from wlbench.report.sections.answer import answer, baselines_of, error_pairs, er
 from wlbench.report.sections.leaderboard_problems import boards
 from wlbench.report.wording import ENDS, Row, TextTable, named_interval, ratio_text
 from wlbench.samplers.registry import BASELINE
+from wlbench.store.groups import COSTS
 
 _MOST_SENTENCES = 2
 _MOST_KEYS = 6  # in a legend

@@ -10,13 +10,13 @@ import pandas as pd
 import wlbench.plots as plots
 from wlbench.analysis.bootstrap import by_replicate
 from wlbench.analysis.intervals import Interval, mean_interval, ratio_interval, sample_of
-from wlbench.database import COSTS
 from wlbench.report.drawing import by_model
 from wlbench.report.parts import Picture, Results, Section, Table
 from wlbench.report.ratios import against
 from wlbench.report.sections.convergence import in_phase
 from wlbench.report.wording import ENDS, Row, TextTable, interval_text, named_interval, ratio_text
 from wlbench.samplers.methods import stored_method
+from wlbench.store.groups import COSTS
 
 
 def bias(results: Results) -> Section | None:

@@ -1,6 +1,5 @@
 """Ranking methods by what it costs them to reach an error, each at its own best setting."""
 
-import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,8 +10,7 @@ import pandas as pd
 
 from wlbench.analysis.intervals import Interval, Sample
 from wlbench.report.geometric_means import pooled_mean, pooled_ratio
-from wlbench.samplers.methods import entry_of, stored_method
-from wlbench.samplers.registry import table_of
+from wlbench.samplers.methods import entry_of, handicap_of
 from wlbench.support.arrays import Floats
 
 COSTS = ("sweeps", "cpu_seconds")
@@ -73,7 +71,7 @@ class Race:
         self._margin = margin
         entries = {key: entry_of(key) for key in runs["method_settings"].unique()}
         called = runs.loc[~runs["outside"], "method_settings"].unique()
-        handicaps = {key: _handicap(key) for key in called}
+        handicaps = {key: handicap_of(key) for key in called}
         self.runs = runs.assign(
             entry=runs["method_settings"].map(entries),
             instance=runs.get("instance", 0),
@@ -125,12 +123,6 @@ class Race:
     def _costs(self, target: float) -> Floats:
         """The least and the most, each with a row for each run."""
         return np.swapaxes([cost_to_reach(*curve, target) for curve in self._curves], 0, 1)
-
-
-def _handicap(key: str) -> float:
-    """The most by which calling a user's own code multiplies its CPU time."""
-    own = table_of(json.loads(key))
-    return float(getattr(stored_method(key)._sampler, "handicap", 1)) if own else 1
 
 
 def _judged(runs: pd.DataFrame) -> pd.DataFrame:

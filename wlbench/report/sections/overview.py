@@ -6,13 +6,14 @@ import pandas as pd
 
 import wlbench.plots as plots
 from wlbench.analysis.intervals import mean_interval
-from wlbench.database import COSTS, with_heat
+from wlbench.database import with_heat
 from wlbench.plots import families
 from wlbench.report.dot_plots import MAX_ROWS, Dot, DotPanel, dot_plots
 from wlbench.report.drawing import by_model, fitted, panels, with_legend
 from wlbench.report.parts import Panels, Picture, Results, Section, Table
 from wlbench.report.summary import TABLE_ONE, public
 from wlbench.report.wording import Row, TextTable, named_tables, rounded, summary_notes
+from wlbench.store.groups import COSTS
 
 NOTES = "Before you trust the numbers"
 _UNITS = {"sweeps": "sweeps", "cpu": "CPU seconds"}

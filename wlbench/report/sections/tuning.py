@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from wlbench.database import COSTS
 from wlbench.report.drawing import MAX_METHODS, MAX_PANELS, at_most, panels, with_legend
 from wlbench.report.parts import Picture, Results, Section, Table
 from wlbench.report.ratios import against, shared_settings
 from wlbench.report.summary import equilibration_costs
 from wlbench.report.wording import Row, TextTable, ratio_text, rounded
+from wlbench.store.groups import COSTS
 
 MIN_RATES = 4  # values of η0 that make a scan
 _COST_NAMES = {"sweeps": "sweeps", "cpu": "CPU seconds"}
