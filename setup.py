@@ -18,6 +18,7 @@ KERNELS = [
     "references._pfaffian",
     "samplers._streams",
     "samplers.ladder._pack",
+    "samplers.rivals._canonical",
     "samplers.wang_landau._census",
 ]
 

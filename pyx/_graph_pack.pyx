@@ -1,35 +1,10 @@
 """The compiled walks of packs on any graph. graph_pack.py is their only caller."""
+from cpython.pycapsule cimport PyCapsule_New
 from libc.stdint cimport int8_t, int32_t, int64_t, uint64_t
 from libc.string cimport memset
 
+from graph_pack cimport PACK, Bonds, Copies, GraphLoops, Stream, find_graph_loops
 from moments cimport Moments, add_moments, moments_of
-
-
-cdef extern from "graph_pack.h" nogil:
-    enum:
-        PACK
-    ctypedef struct Stream:
-        pass
-    ctypedef struct Bonds:
-        int kind, q, sites, narrow, limbs
-        const int32_t* order
-        const int32_t* starts
-        const int32_t* others
-        const int32_t* weights
-        const int32_t* fields
-        const int32_t* crystal
-    ctypedef struct Copies:
-        int8_t* spins
-        int32_t* at
-        const int32_t* u
-        const float* slope
-        Stream* stream
-    ctypedef struct GraphLoops:
-        void (*try_sites)(const Bonds*, const Copies*, int, int) noexcept nogil
-        void (*count_moves)(
-            const Bonds*, const int8_t*, const int8_t*, int, int32_t*
-        ) noexcept nogil
-    const GraphLoops* find_graph_loops(const char* name) noexcept
 
 
 cdef enum:
@@ -67,6 +42,11 @@ cdef class Graph:
         )
         if fields.shape[0]:
             self.bonds.fields = &fields[0]
+
+    def capsules(self):
+        """For graph_pack.pxd."""
+        loops = PyCapsule_New(<void*>self.loops, "GraphLoops", NULL)
+        return loops, PyCapsule_New(&self.bonds, "Bonds", NULL)
 
     def sweep(self, dict arrays, const float[::1] slopes):
         """One sweep of a pack, with a temperature for each lattice: 1/T for each bin."""

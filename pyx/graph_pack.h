@@ -14,6 +14,7 @@
  * shift turns the bytes into four vectors of words. There are only integers and correctly rounded
  * float operations, so every instruction set gives the same bits.
  */
+#pragma once
 #include "vector.h"
 
 enum { LIMB_BITS = 16 };
@@ -275,7 +276,7 @@ COMPILE_GRAPH_PACK(portable, , 0)
 COMPILE_GRAPH_PACK(avx2, __attribute__((target("avx2"))), 1)
 #endif
 
-static const GraphLoops *find_graph_loops(const char *name) {
+static inline const GraphLoops *find_graph_loops(const char *name) {
     if (!find_primitives(name)) return NULL;
 #ifdef X86_64
     if (strcmp(name, "portable")) return &avx2_loops;

@@ -75,12 +75,17 @@ def typical_change(model: Model) -> float:
     return 2 * math.sqrt(2 * model.hamiltonian._moments()[1] / model.sites)
 
 
+def aligned(shape: tuple[int, ...]) -> NDArray[np.int8]:
+    """Room for spins, in which no site straddles two cache lines."""
+    room = np.zeros(math.prod(shape) + WALKERS, np.int8)
+    return room[-room.ctypes.data % WALKERS :][: math.prod(shape)].reshape(shape)
+
+
 def held(model: Model, spins: Spins) -> Arrays:
     """The kernel's `spins` and `at` for a row of spins for each walker."""
     if spins.shape != (WALKERS, model.sites) or spins.max() >= model.q:
         raise ValueError("the spins do not fit the model")
-    room = np.zeros((model.sites + 2) * WALKERS, np.int8)  # No site straddles two cache lines.
-    own = room[-room.ctypes.data % WALKERS :][: (model.sites + 1) * WALKERS].reshape(-1, WALKERS)
+    own = aligned((model.sites + 1, WALKERS))
     own[:-1, BYTE_OF], own[-1] = spins.T, model.q - 1
     costs = np.array([model.hamiltonian._cost_of(row) for row in spins])
     return {"spins": own, "at": _limbs(model, costs).astype(np.int32)}

@@ -34,6 +34,7 @@ class TableWalk:
         recorder: Recorder | None = None,
     ) -> None:
         h, self.model, self.sweeps = model.hamiltonian, model, 0
+        self.looks = -(-model.sites // _STRETCH)  # in a sweep
         self._bins = bins = h.bins if last is None else last + 1
         spins = graph_pack.starting_spins(model, start, streams.child(seed, 1))
         self.arrays = own = graph_pack.held(model, spins)
