@@ -253,7 +253,7 @@ class AnnealingTwin(Lattices):
         return True
 
     def resample(self, step):
-        """Returns the mean weight. A survivor keeps its place, and copies fill those of the dead."""
+        """Returns the mean weight. Survivors keep their places, and copies fill the others."""
         weights = [math.exp(-step * n) for n in self.pack.bins(self.spins)]
         whole = [round(2**24 * weight / max(weights)) for weight in weights]
         start, children = self.spare() / 2**32, []

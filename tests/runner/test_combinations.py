@@ -27,7 +27,12 @@ from wlbench.store import merging
 from wlbench.study.studies import groups_of
 
 REPLICATES, SWEEPS = 8, 60_000
+OFTEN = ["wl", "awl-wl", "dos"] * 3 + ["muca", "tempering", "annealing"]
 OPTIONS = {
+    "growth": [None, 1.001, 2],
+    "rungs": [None, 64],
+    "population": [None, 32],
+    "rung_sweeps": [None, 1],
     "eta0": [None, 0.05, 3],
     "beta": [None, 0.5],
     "handover": [None, 3],
@@ -81,7 +86,7 @@ def models(draw):
 
 @st.composite
 def methods(draw, energies):
-    keys = {"method": (name := draw(st.sampled_from(["wl", "awl-wl", "dos"] * 3 + method_names())))}
+    keys = {"method": (name := draw(st.sampled_from(OFTEN + method_names())))}
     if "schedule" in sampler_of(name).takes(name, {}) and name != "adagrad":
         keys["schedule"] = draw(st.sampled_from(["paper"] * 4 + list(SCHEDULES)))
     usable = sampler_of(name).takes(name, keys)

@@ -34,5 +34,6 @@ class Cover:
         if began_at < found_at:
             self._sweeps[_BEGAN_AT], self._before[:] = sweep, visits
         elif covered_at < found_at and sweep >= 2 * began_at:
-            if (visits - self._before)[visits > 0].min() >= _LEAST_VISITS:
+            since = (visits - self._before)[visits > 0]
+            if since.min() >= _LEAST_VISITS:
                 self._sweeps[_COVERED_AT] = sweep

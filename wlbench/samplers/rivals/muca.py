@@ -12,7 +12,7 @@ from wlbench.samplers.table_walk import TableWalk
 from wlbench.support.arrays import Floats, Ints
 
 _LEAST_SWEEPS, _LEAST_LOOKS = 8, 2  # of an iteration; the looks are for each level
-_FIRST_EVIDENCE, _GIVEN_EVIDENCE = 0.25, 1000.0  # for a new step in ln g, and for one that is given
+_FIRST_EVIDENCE, _GIVEN_EVIDENCE = 0.25, 50.0  # for a new step in ln g, and for one that is given
 _SPREADS = 3  # of the bins at T = ∞, over which the slope at an end is taken
 _LACKING, _UNEVEN = 0.1, 0.15  # An iteration is uneven if so many levels lack so much of the mean.
 _FADING = 10  # Evidence then fades as this power of the sweeps.
@@ -72,7 +72,7 @@ class MucaRun(TableWalk):
 
         With visits a and b to two neighbouring levels, Berg's recursion adds κ ln(b/a) / (K + κ)
         to the step between them, and κ = 2ab / (a + b) to its evidence K. Here the step gains
-        ln((K + b) / (K + a)), which is the same to first order, and also learns from an empty level.
+        ln((K + b) / (K + a)), which agrees to first order, and also learns from an empty level.
         """
         own = self.arrays
         log_g, old = own["log_g"][levels], own["older_visits"][levels] > 0

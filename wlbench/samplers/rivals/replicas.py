@@ -53,7 +53,7 @@ class Replicas(Generic[Kernel]):
         self.model, self.walkers, self.sweeps = model, walkers, 0
         self.looks = -(-model.sites // _STRETCH)  # in a sweep
         bins, packs = model.hamiltonian.bins, walkers // WALKERS
-        self.arrays = own = more | {
+        own: Arrays = {
             "spins": graph_pack.aligned((packs, model.sites + 1, WALKERS)),
             "at": np.zeros((packs, 3 if model.resolution else 1, WALKERS), np.int32),
             "stream": streams.new_stream(streams.child(seed, 0)),
@@ -63,6 +63,7 @@ class Replicas(Generic[Kernel]):
             "recent": np.zeros(bins, np.int64),
             "tallies": np.array([bins, -1, 0, 0, 0], np.int64),
         }
+        self.arrays = own = own | more
         seeds = (streams.child(seed, 1 + pack) for pack in range(packs))
         self._hold(np.vstack([graph_pack.starting_spins(model, None, each) for each in seeds]))
         self.cover = Cover(model, own)
