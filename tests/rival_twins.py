@@ -71,14 +71,14 @@ class MucaTwin:
         )
         self.model, self.growth, self.sweeps, self.end = model, growth, 0, 8
         self.log_g = [0.0] * model.hamiltonian.bins
-        self.old, self.visits, self.evidence = set(), Counter(), {}
+        self.old, self.visits, self.evidence = Counter(), Counter(), {}
 
     @property
     def spins(self):
         return self.pack.spins
 
     def levels(self):
-        return sorted(self.old | set(self.visits))
+        return sorted(self.old + self.visits)
 
     def table(self):
         top = max(self.log_g)
@@ -94,6 +94,11 @@ class MucaTwin:
         if self.sweeps == self.end:
             self.renew()
 
+    def uneven(self):
+        levels = self.levels()
+        mean = self.visits.total() / len(levels)
+        return sum(self.visits[n] < 0.1 * mean for n in levels) > 0.15 * len(levels)
+
     def recursion(self):
         levels, table, top = self.levels(), self.table(), max(self.log_g)
         seen = {
@@ -102,7 +107,8 @@ class MucaTwin:
         log_g, evidence = [self.log_g[levels[0]]], {}
         for low, high in zip(levels, levels[1:], strict=False):  # noqa: RUF007
             k, a, b = self.evidence.get((low, high), 0.25), seen[low], seen[high]
-            step = self.log_g[high] - self.log_g[low] + math.log((k + b) / (k + a))
+            prior = k if (a and b) or self.uneven() else max(k, self.old[low], self.old[high])
+            step = self.log_g[high] - self.log_g[low] + math.log((prior + b) / (prior + a))
             log_g.append(log_g[-1] + step)
             evidence[low, high] = k + (2 / (1 / a + 1 / b) if a and b else 0)
         return log_g, evidence
@@ -110,8 +116,7 @@ class MucaTwin:
     def renew(self):
         levels, (log_g, self.evidence) = self.levels(), self.recursion()
         self.end += max(8, 2 * len(levels) // WALKERS, int((self.growth - 1) * self.sweeps))
-        mean = self.visits.total() / len(levels)
-        if sum(self.visits[n] < 0.1 * mean for n in levels) > 0.15 * len(levels):
+        if self.uneven():
             kept = (self.sweeps / self.end) ** 10
             self.evidence = {pair: 0.25 + kept * (k - 0.25) for pair, k in self.evidence.items()}
         low, high = levels[0], levels[-1]
@@ -126,7 +131,7 @@ class MucaTwin:
             return float(np.interp(n, levels, log_g))
 
         self.log_g = [at(n) for n in range(len(self.log_g))]
-        self.old, self.visits = set(levels), Counter()
+        self.old, self.visits = self.old + self.visits, Counter()
 
     def estimate(self):
         return self.recursion()[0]

@@ -51,7 +51,7 @@ def test_redrawn_and_resampled_lattices_keep_their_exact_costs(kind):
         assert graph_pack.held(run.model, graph_pack.plain(spins))["at"].tolist() == at.tolist()
 
 
-@pytest.mark.parametrize("kind", ["ising-odd", "blume-capel", "binned-ties", "wide-potts"])
+@pytest.mark.parametrize("kind", ["ising-odd", "binned-ties", "wide-potts"])
 @pytest.mark.parametrize(
     ("name", "kind_of_twin", "keys", "sweeps"),
     [

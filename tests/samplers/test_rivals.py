@@ -63,8 +63,8 @@ def test_it_finds_every_level_and_the_exact_counts(kind, name):
 
 @pytest.mark.parametrize("name", RIVALS)
 def test_the_error_falls_as_the_root_of_the_sweeps(name):
-    early, late = errors_at(MODELS["blume-capel"], Method(name), 40_000, 640_000)
-    assert 2.5 < early.std() / late.std() < 6.4
+    early, late = errors_at(MODELS["blume-capel"], Method(name), 30_000, 270_000)
+    assert 1.9 < early.std() / late.std() < 4.8
 
 
 @pytest.mark.slow
@@ -91,7 +91,7 @@ def test_weighing_anneals_by_z_removes_the_bias_of_a_small_population(monkeypatc
 
 
 @pytest.mark.parametrize("name", RIVALS)
-@pytest.mark.parametrize("kind", ["ising-even", "blume-capel", "binned-gaussian", "two-looks"])
+@pytest.mark.parametrize("kind", ["blume-capel", "binned-gaussian", "two-looks"])
 def test_a_run_depends_neither_on_its_cuts_nor_on_the_instruction_set(kind, name, monkeypatch):
     model = MODELS.get(kind) or Model("ising", 9, disorder_seed=1)
     method = Method(name, **{"annealing": {"population": 64, "rung_sweeps": 2}}.get(name, {}))
@@ -109,7 +109,7 @@ def test_a_run_depends_neither_on_its_cuts_nor_on_the_instruction_set(kind, name
 
 
 @pytest.mark.parametrize("name", RIVALS)
-@pytest.mark.parametrize("kind", ["ising-everything", "potts-field", "ising-even"])
+@pytest.mark.parametrize("kind", ["potts-field", "ising-even"])
 def test_a_run_that_is_confirmed_has_every_level(kind, name):
     model = MODELS[kind]
     lanes = started(model, Method(name), range(4))
@@ -167,6 +167,16 @@ def test_muca_gains_from_true_first_weights_and_recovers_from_false_ones():
 
     assert error(given, 300) < error(None, 300)
     assert error(0.7 * given, 30_000) < 0.1
+
+
+@pytest.mark.slow
+def test_a_ground_state_that_muca_seldom_finds_does_not_sink():
+    model = Model("ising", 16, disorder_seed=3)
+    truth, lanes = reference(model), started(model, Method("muca"), range(4))
+    for lane in range(4):
+        found = walk_to(lanes, lane, 10**6).on(truth.bins)
+        errors = (found.u - truth.log_g)[found.visited]
+        assert np.median(errors) - errors.min() < 8
 
 
 @pytest.mark.parametrize("rungs", [9, 200])

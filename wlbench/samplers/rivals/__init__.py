@@ -135,8 +135,7 @@ class Annealing(_Reweighted):
 
 
 def _rungs(model: Model, method: Method) -> int:
-    """By default about a quarter of exchanges are accepted, since the thermodynamic length of the
-    whole range grows as the root of the entropy."""
+    """The thermodynamic length of the whole range grows as the root of the entropy."""
     packs = max(1, round(1.6 * math.sqrt(model.sites * math.log2(model.q)) / _PACK))
     return int(method.settings().get("rungs", _PACK * packs))
 

@@ -58,7 +58,7 @@ class MucaRun(TableWalk):
         visits, (log_g, evidence) = own["visits"][0, levels], self._recursion(levels)
         least = max(_LEAST_SWEEPS, _LEAST_LOOKS * levels.size // (WALKERS * self.looks))
         own["iteration_end"] += max(least, int((self._growth - 1) * self.sweeps))
-        if np.count_nonzero(visits < _LACKING * visits.mean()) > _UNEVEN * levels.size:
+        if _is_uneven(visits):
             kept = (self.sweeps / int(own["iteration_end"][0])) ** _FADING
             evidence = kept * evidence + (1 - kept) * self._first_evidence
         own["log_g"][:], own["evidence"][levels[:-1]] = self._at_every_bin(levels, log_g), evidence
@@ -73,15 +73,20 @@ class MucaRun(TableWalk):
         With visits a and b to two neighbouring levels, Berg's recursion adds κ ln(b/a) / (K + κ)
         to the step between them, and κ = 2ab / (a + b) to its evidence K. Here the step gains
         ln((K + b) / (K + a)), which agrees to first order, and also learns from an empty level.
+        That adds nothing to K. So in an even iteration it is weighed against all its neighbour's
+        earlier visits, or a ground state that is merely hard to find would sink without bound.
         """
         own = self.arrays
-        log_g, old = own["log_g"][levels], own["older_visits"][levels] > 0
+        log_g, older = own["log_g"][levels], own["older_visits"][levels]
         # The table's weights are coarse. These are the visits that exact ones would have had.
         rounding = self.log_weights()[levels] - (log_g - own["log_g"].max())
         visits = own["visits"][0, levels] * np.exp(rounding.clip(-1, 1))
         a, b = visits[:-1], visits[1:]
-        evidence = np.where(old[:-1] & old[1:], own["evidence"][levels[:-1]], self._first_evidence)
-        steps = np.log((evidence + b) / (evidence + a))
+        old = np.minimum(older[:-1], older[1:]) > 0
+        evidence = prior = np.where(old, own["evidence"][levels[:-1]], self._first_evidence)
+        if not _is_uneven(own["visits"][0, levels]):
+            prior = np.maximum(evidence, (a * b == 0) * np.maximum(older[:-1], older[1:]))
+        steps = np.log((prior + b) / (prior + a))
         gained = 2 * a * b / np.maximum(a + b, 1e-9)
         return log_g + np.append(0.0, steps.cumsum()), evidence + gained
 
@@ -106,3 +111,7 @@ class MucaRun(TableWalk):
 
     def round_trips(self) -> float:
         return int(self.arrays["arrivals"].sum()) / 2
+
+
+def _is_uneven(visits: Ints) -> bool:
+    return bool(np.count_nonzero(visits < _LACKING * visits.mean()) > _UNEVEN * visits.size)
