@@ -59,6 +59,19 @@ def test_a_good_start_stays_good_through_the_first_halving(more):
     assert warm < error(ISING, Method(**more), 20_000) / 5
 
 
+@pytest.mark.parametrize(
+    "model", [Model("ising", 24), Model("ising", 12, disorder_seed=1)], ids=str
+)
+def test_muca_begins_with_the_saved_weights(model):
+    exact = saved(model)
+
+    def spread(method):
+        run = wlbench.simulate(model, method, 256)
+        return np.std(run.log_g - np.interp(run.energy, exact.energy, exact.log_g))
+
+    assert spread(Method("muca", start_from="g.txt")) < spread(Method("muca")) / 2
+
+
 @pytest.mark.parametrize("model", [ISING, GLASS], ids=str)
 def test_levels_that_the_file_lacks_are_learnt(model):
     exact = saved(model, kept=np.r_[2:9, 10:28])

@@ -60,7 +60,7 @@ class Command(_Examples, TyperCommand):
             if parameter.param_type_name == "argument":
                 title = "Arguments"
             elif len(parameters) > _FEW:
-                title = _OWN.get((self.name or "", name)) or _GROUP_OF.get(name, _OTHERS)
+                title = _OWN.get(f"{self.name} {name}") or _GROUP_OF.get(name, _OTHERS)
             groups[title] += filter(None, [parameter.get_help_record(ctx)])
         for title, records in groups.items():
             if records:

@@ -22,7 +22,8 @@ class Method(AnyMethod):
 
     Args:
         name: a rule such as "wl" or "awl". With "-wl" appended, it hands over to WL.
-            "dos" is the method of `wlbench dos`, and takes only `start`.
+            "dos" is the method of `wlbench dos`, and takes only `start`. "muca" takes `growth`
+            and `start_from`, "tempering" `rungs`, and "annealing" `population` and `rung_sweeps`.
         eta0: the first learning rate, ln f.
         beta: the decay of the momentum.
         gamma: the decay of the mean square.

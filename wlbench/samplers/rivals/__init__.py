@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from wlbench.samplers.protocol import Lanes, Parameter, Sampler, Setting
+from wlbench.samplers.starts import START_FROM, check_start, first_log_g
 from wlbench.support import checks
 from wlbench.support.errors import InputError
 
@@ -40,7 +41,7 @@ class _Rival(Sampler):
     source: ClassVar[str]
 
     def describe(self) -> Iterator[dict[str, Any]]:
-        return (row | {"source": self.source} for row in super().describe())
+        return (row | {"kind": "sampler", "source": self.source} for row in super().describe())
 
     def caveat(self, method: Method) -> str:
         return (
@@ -57,15 +58,24 @@ class Muca(_Rival):
     parameters: ClassVar[Mapping[str, Parameter]] = {
         "growth": Parameter(
             _growth, "muca: the factor by which an iteration lengthens the run", 1.03, tuned=True
-        )
+        ),
+        "start_from": START_FROM,
     }
 
+    def check(self, model: Model, method: Method, levels: Callable[[], Ints | None]) -> None:
+        check_start(model, method.start_from)
+
     def lanes(self, setting: Setting, count: int) -> Lanes:
+        import numpy as np
+
         from wlbench.samplers.rivals.lanes import RivalLanes
         from wlbench.samplers.rivals.muca import MucaRun
 
-        growth = setting.method.settings()["growth"]
-        return RivalLanes(setting.model, partial(MucaRun, growth=growth))
+        model, method, log_g = setting.model, setting.method, None
+        if method.start_from is not None:
+            bins = np.arange(model.hamiltonian.bins)
+            log_g = np.interp(bins, *first_log_g(model, method.start_from, 0, bins.size - 1))
+        return RivalLanes(model, partial(MucaRun, growth=method.settings()["growth"], log_g=log_g))
 
     def memory_bytes(self, model: Model, method: Method) -> int:
         return 200 * model.sites + 200 * model.hamiltonian.bins
