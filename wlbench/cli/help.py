@@ -14,7 +14,7 @@ from wlbench.samplers import registry
 _OTHERS = "Options"
 _GROUPS = {
     "Model": " ".join(["model", *MODEL_FLAGS]),
-    "Method": " ".join(["method", *registry.parameters()]),
+    "Method": " ".join(["method", "enter", *registry.parameters()]),
     "Budget": "replicates precision sweeps seconds until snapshots seed",
     "Reading the file": (
         "column scale energy_column energy lowest_label bin_width missing lines force"

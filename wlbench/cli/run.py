@@ -36,6 +36,7 @@ _MODELS = {
     "model": (str, "LIST", "ising, potts, blume-capel."),
     **options.MODEL_FLAGS,
     "method": (str, "LIST", "See `wlbench methods`."),
+    "enter": (str, "FILE", "Add this study file's rules and programs, on every model."),
 }
 _BUDGET = {
     "replicates": (str, "N", "Runs of each model and method (default 10)."),
@@ -84,6 +85,7 @@ def run(
     $ wlbench run quick
     $ wlbench run --model ising --size 16,32 --method wl,awl --eta0 0.05,1 --sweeps 2e4
     $ wlbench run --model ising --size 16 --until equilibrated --sweeps 1e5 --precision 0.1
+    $ wlbench run suite-short --enter my_rule.toml --allow-commands
     $ wlbench run study.toml --max-time 2h --db campaign.db
     """
     began = time.monotonic() - _START_UP_SECONDS

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Row, Table, select
 from wlbench.model.models import Model
 from wlbench.samplers.methods import stream_version
 from wlbench.samplers.protocol import AnyMethod
+from wlbench.samplers.registry import table_of
 from wlbench.store import tables as t
 from wlbench.store.connections import Check
 from wlbench.store.records import Run, Tally
@@ -20,6 +21,7 @@ from wlbench.study.studies import (
     Group,
     Shard,
     Study,
+    entered_names,
     groups_of,
     groups_of_source,
     request_of,
@@ -221,6 +223,8 @@ def _method_id(connection: Connection, method: AnyMethod) -> int:
 def _refuse_other_groups(connection: Connection, study: Study, own: int) -> None:
     """A study may grow, or be run part by part. Swapping a setting for another is a slip."""
     stored = stored_groups(connection, study.name)
+    if entered := entered_names(study):  # They may join those that were entered before.
+        stored = {key: row for key, row in stored.items() if not _is_other(key[1], entered)}
     asked = {(group.model.key, group.method.key): group for group in groups_of(study)}
     if stored.keys() <= asked.keys() or asked.keys() <= stored.keys():
         return
@@ -241,6 +245,11 @@ def _refuse_other_groups(connection: Connection, study: Study, own: int) -> None
         f"study {study.name!r} has other settings: {difference}. {_CURE}; to add to it, list the "
         "stored values too"
     )
+
+
+def _is_other(method_key: str, entered: Container[str]) -> bool:
+    settings = json.loads(method_key)
+    return table_of(settings) is not None and settings["name"] not in entered
 
 
 def _values(groups: Iterable[tuple[dict[str, Any], dict[str, Any]]]) -> dict[str, dict[str, None]]:

@@ -77,15 +77,8 @@ def expand(
     replicates = checks.whole("replicates", replicates, 1, checks.MAX_RUNS)
     budget = _budget(keys)
     grid = None if keys.get("temperatures") is None else read_temperatures(keys["temperatures"])
-    axes = {key: listed(key, keys.get(key)) for key in grid_keys() if key not in BUDGET_KEYS}
-    if math.prod(map(len, axes.values())) > checks.MAX_GROUPS:
-        raise InputError(
-            f"the study has more than the limit of {checks.MAX_GROUPS:,} combinations of model "
-            "and method: split it"
-        )
-    if keys.get("method") is None:
-        axes["method"] = [*registry.DEFAULT_METHODS, *defined]
-    methods = list(dict.fromkeys(_methods(axes, defined)))
+    axes = _axes(keys)
+    methods = methods_of(keys, defined)
     # Each snapshot is a whole run of an outside sampler, so it takes only those asked for.
     listed_only, requests = (
         Budget(budget.max_sweeps, budget.max_sweeps, budget.snapshots, False),
@@ -98,6 +91,23 @@ def expand(
         own = listed_only if method._sampler.outside else budget
         requests.append(Request(model, method, replicates, own, grid))
     return requests
+
+
+def methods_of(keys: Mapping[str, Any], defined: Mapping[str, AnyMethod]) -> list[AnyMethod]:
+    axes = _axes(keys)
+    if keys.get("method") is None:
+        axes["method"] = [*registry.DEFAULT_METHODS, *defined]
+    return list(dict.fromkeys(_methods(axes, defined)))
+
+
+def _axes(keys: Mapping[str, Any]) -> dict[str, list[Any]]:
+    axes = {key: listed(key, keys.get(key)) for key in grid_keys() if key not in BUDGET_KEYS}
+    if math.prod(map(len, axes.values())) > checks.MAX_GROUPS:
+        raise InputError(
+            f"the study has more than the limit of {checks.MAX_GROUPS:,} combinations of model "
+            "and method: split it"
+        )
+    return axes
 
 
 def _budget(keys: Mapping[str, Any]) -> Budget:

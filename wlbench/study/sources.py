@@ -48,6 +48,8 @@ def with_overrides(
         overrides["start_from"] = list(
             map(from_here, listed("start_from", overrides["start_from"]))
         )
+    if "enter" in overrides:
+        overrides["enter"] = Path(str(overrides["enter"])).absolute()
     if "graph" in overrides:  # It takes the place of these.
         overrides = dict.fromkeys(["size", "lattice", "boundary", "couplings"]) | overrides
     kept = []

@@ -4,20 +4,21 @@ import copy
 import hashlib
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from wlbench.model.models import Model
-from wlbench.samplers import registry
 from wlbench.samplers.protocol import AnyMethod
 from wlbench.study.budget import Budget
-from wlbench.study.grids import Request, expand, grid_keys
+from wlbench.study.entrants import entrants, requests_for
+from wlbench.study.grids import Request, expand
+from wlbench.study.keys import check_keys, defined_in, grids_in
 from wlbench.study.sources import read_keys, with_overrides
 from wlbench.support import checks
-from wlbench.support.errors import InputError, unknown
+from wlbench.support.errors import InputError
 
 DEFAULT_SEED = 1
 DEFAULT_CAP = 200
@@ -67,15 +68,15 @@ class Study:
     def load(cls, source: str | PathLike[str], **overrides: Any) -> "Study":
         """A preset or a TOML file. Keys given here replace its own, in every grid."""
         keys, folder = read_keys(source)
-        _check_keys(keys)
-        _check_keys(overrides)
+        check_keys(keys)
+        check_keys(overrides)
         study = cls.__new__(cls)
-        study._build(with_overrides(keys, _grids(keys), overrides), folder)
+        study._build(with_overrides(keys, grids_in(keys), overrides), folder)
         study._source = keys, folder
         return study
 
     def _build(self, keys: Mapping[str, Any], folder: Path) -> None:
-        _check_keys(keys)
+        check_keys(keys)
         keys = {key: value for key, value in keys.items() if value is not None}
         self.seed = checks.whole("seed", keys.get("seed", DEFAULT_SEED), 0, checks.MAX_SEED)
         self._reference_seconds: float | None = None
@@ -85,30 +86,31 @@ class Study:
         if "precision" in keys:
             self._precision = _precision(keys["precision"])
             keys = {"replicates": DEFAULT_CAP, **keys}
-        by_name: dict[str, AnyMethod] = {}
-        for kind, read in registry.TABLES.items():
-            for method in (read(table, folder) for table in _tables(keys.get(kind, []))):
-                if method.name.strip().lower() in registry.method_names():
-                    raise InputError(f"{kind} name {method.name!r} is a built-in method: change it")
-                if by_name.setdefault(method.name, method) is not method:
-                    raise InputError(f"two {kind}s have the same name")
+        defined = defined_in(keys, folder)
 
         self._requests: dict[Group, list[Request]] = {}
-        for grid in _grids(keys) or [{}]:
-            for request in expand({**keys, **grid}, by_name, folder):
-                self._requests.setdefault(Group(request.model, request.method), []).append(request)
-            if len(self._requests) > checks.MAX_GROUPS or len(self) > checks.MAX_RUNS:
-                raise InputError(
-                    f"the study has {len(self):,} runs in {len(self._requests):,} groups; the "
-                    f"limits are {checks.MAX_RUNS:,} and {checks.MAX_GROUPS:,}: lower replicates, "
-                    "or split it"
-                )
+        for grid in grids_in(keys) or [{}]:
+            self._add(expand({**keys, **grid}, defined, folder))
+        self._entered: list[AnyMethod] = []
+        if "enter" in keys:
+            path = folder / checks.label("enter", str(keys["enter"]), 4096)
+            self._entered = entrants(path, defined)
+            self._add(requests_for(self._entered, [own[0] for own in self._requests.values()]))
         for group, requests in self._requests.items():
             if len({r.temperatures.tobytes() for r in requests if r.temperatures is not None}) > 1:
                 raise InputError(f"two grids give {group.model}, {group.method} other temperatures")
         if self._precision and len({g.model for g in self._requests}) == len(self._requests):
             raise InputError("precision is that of a comparison: give a model two methods or more")
         self.name = checks.label("name", keys["name"]) if "name" in keys else self._made_up_name()
+
+    def _add(self, requests: Iterable[Request]) -> None:
+        for request in requests:
+            self._requests.setdefault(Group(request.model, request.method), []).append(request)
+        if len(self._requests) > checks.MAX_GROUPS or len(self) > checks.MAX_RUNS:
+            raise InputError(
+                f"the study has {len(self):,} runs in {len(self._requests):,} groups; the limits "
+                f"are {checks.MAX_RUNS:,} and {checks.MAX_GROUPS:,}: lower replicates, or split it"
+            )
 
     def _made_up_name(self) -> str:
         """The same for the same groups and seed, so that the same command resumes the study."""
@@ -154,7 +156,12 @@ def groups_of_source(study: Study) -> list[Group]:
         whole._build(*study._source)
     except InputError:
         return []
-    return groups_of(whole)
+    models = dict.fromkeys(group.model for group in whole._requests)
+    return groups_of(whole) + [Group(m, method) for m in models for method in study._entered]
+
+
+def entered_names(study: Study) -> set[str]:
+    return {method.name for method in study._entered}
 
 
 def runs_of(study: Study, shard: Shard) -> Iterator[tuple[Group, int, Budget]]:
@@ -180,24 +187,3 @@ def _precision(given: Any) -> float:
     if not 0 < share < 1:
         raise InputError(f"precision must be between 0 and 1, such as 0.04 for ±4%, not {text:.40}")
     return share
-
-
-def _tables(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
-
-
-def _grids(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
-    grids = _tables(keys.get("grid", []))
-    for grid in grids:
-        if not isinstance(grid, Mapping):
-            raise InputError("each grid must be a [[grid]] table of keys")
-        _check_keys(grid, grid_keys())
-    return grids
-
-
-def _check_keys(keys: Mapping[str, Any], valid: tuple[str, ...] = ()) -> None:
-    own = "name", "seed", "make_reference", "precision"
-    valid = valid or (*own, *grid_keys(), "grid", *registry.TABLES)
-    for key in keys:
-        if key not in valid:
-            raise unknown("key", str(key), valid)
