@@ -45,6 +45,7 @@ floors: .venv/installed-dev
 
 bench: .venv/installed
 	$(BIN)/python tests/benchmarks/against_baseline.py
+	$(BIN)/python tests/benchmarks/step_costs.py
 
 bench-harness: .venv/installed
 	$(BIN)/python tests/benchmarks/harness_costs.py

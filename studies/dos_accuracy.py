@@ -108,11 +108,10 @@ def large_potts() -> None:
     print(f"  {result.warning}; {result.transition(per_site=True)}")
 
 
-PAPERS_BEST = [Method("awl", eta0=0.05)]
 FIGURES: dict[str, Callable[[], object]] = {
     "small": lambda: [against(model, 1, WL_SETTINGS) for model in SMALL],
-    "ising80": lambda: against(Model("ising", 80), 10, PAPERS_BEST),
-    "potts32": lambda: against(Model("potts", 32), 10, PAPERS_BEST),
+    "ising80": lambda: best(Model("ising", 80), 15),
+    "potts32": lambda: best(Model("potts", 32), 10),
     "glass16": lambda: glass(16, 10, 2),
     "glass32": lambda: glass(32, 60, 2),
     "ising256": lambda: best(Model("ising", 256), 120, SEEDS[:5]),

@@ -1,4 +1,4 @@
-"""Do several walkers cut the variance, and separation the bias? The table in docs/leaderboard.md.
+"""Do several walkers cut the variance, and separation the bias? The table in docs/results/rules.md.
 
 At a constant η, u wanders about a mean: its spread is the variance, and the mean's distance from
 the truth is the bias. Under the paper's schedule, squared error times CPU time is the price of

@@ -77,8 +77,6 @@ def main():
                 gain = costs["textbook", model, method] / own
                 more = f", speed-up {said(gain)}" if case in COMPANY else ""
                 print(f"{case}, {model} {method}: {said(own)} ns{more}")
-            steps = costs[case, model, "awl"] / costs[case, model, "wl"]
-            print(f"{case}, {model}: an AWL step costs {said(steps)} WL steps")
     for case in COMPANY if options.peer else []:
         gain = costs["peer"] / costs[case, "ising", "wl"]
         print(f"peer: {said(costs['peer'])} ns; {case}, wlbench's speed-up is {said(gain)}")

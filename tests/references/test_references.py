@@ -356,7 +356,7 @@ def test_whatever_the_release_counted_is_still_counted_unasked():
         Model("potts", 80, q=64),
         Model("ising", 300, field=1),
         Model("ising", 1024, disorder_seed=1),
-        Model("ising", 8, lattice="cubic"),
+        Model("ising", 10, lattice="cubic"),
         Model("ising", graph=[(i, j) for i in range(99) for j in range(i)]),
     ],
     ids=str,

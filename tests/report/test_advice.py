@@ -63,7 +63,7 @@ def test_instances_are_paired_and_their_mean_is_geometric():
 
 
 def test_a_handicap_is_allowed_for_in_cpu_time_only(monkeypatch):
-    monkeypatch.setattr(leaderboard_ranks, "_handicap", lambda key: 1 + ("called" in key))
+    monkeypatch.setattr(leaderboard_ranks, "handicap_of", lambda key: 1 + ("called" in key))
     paces = {"a": [[10, 10.1, 10.2]], "b": [[12, 12.1, 12.2]], "called": [[14, 14.1, 14.2]]}
     standings = race(paces).standings(0.1)
     assert list(standings["cpu_seconds_rank"]) == [1, 2, 1]

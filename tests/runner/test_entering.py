@@ -1,6 +1,7 @@
 """`enter`: the rules and programs of one file race in another study."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 from harness_tools import ROOT, results
@@ -41,8 +42,7 @@ def folder(tmp_path, monkeypatch, inline):
 
 def entered(file, text=None, **more):
     if text is not None:
-        with open(f"mine/{file}", "w") as opened:
-            opened.write(text)
+        Path("mine", file).write_text(text)
     return Study.load("hosts/host.toml", enter=f"mine/{file}", **more)
 
 
