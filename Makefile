@@ -13,7 +13,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest -q -n 2
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -35,10 +35,14 @@ checked: .venv/installed-dev
 # The oldest dependencies that are allowed. FLOOR_TESTS=. runs all tests on them.
 FLOORS := $(CURDIR)/build/floors
 FLOOR_TESTS ?= cli test_release.py report/test_report.py
-floors: .venv/installed-dev
+build/floors/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(FLOORS)
-	$(FLOORS)/bin/pip install -q --no-compile $$($(BIN)/python tests/floors.py) \
+	$(FLOORS)/bin/pip install -q --no-compile $$($(PYTHON) tests/floors.py) \
 		hypothesis mpmath psutil pytest pytest-xdist
+	touch $@
+
+floors: .venv/installed-dev build/floors/installed
+	rm -rf $(FLOORS)/lib/python*/site-packages/wlbench
 	cp -r wlbench $(FLOORS)/lib/python*/site-packages/
 	cp -r db $(FLOORS)/lib/python*/site-packages/wlbench/
 	cd tests && $(FLOORS)/bin/pytest -q -n 2 --disable-warnings $(FLOOR_TESTS)

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import sqlite3
+import signal
 import subprocess
 import sys
 import time
@@ -78,6 +79,8 @@ def background(*command, **options):
     process = subprocess.Popen(
         list(map(str, command)),
         stdout=subprocess.DEVNULL,
+        # A shell starts its background jobs, such as these tests, with Ctrl-C ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         **{"stderr": subprocess.PIPE, "text": True, **options},
     )
     try:

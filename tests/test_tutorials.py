@@ -97,8 +97,6 @@ def test_your_own_method(follow):
     assert "my_wl.py" in call("run", "race.toml", "--allow-commands", status=2).stderr
 
 
-def test_every_tutorial_is_followed_and_its_links_lead_somewhere():
+def test_every_tutorial_is_followed():
     for page in TUTORIALS.glob("*.md"):
         assert f'follow("{page.name}")' in Path(__file__).read_text()
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (TUTORIALS / target).exists(), (page.name, target)

@@ -88,6 +88,7 @@ def cut_sizes(model, seed=1):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_levels_known_in_advance_are_those_that_a_plain_walk_finds(model):
     assert model.level_bins.tolist() == cut_sizes(model).tolist()
 

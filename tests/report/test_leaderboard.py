@@ -65,6 +65,7 @@ def test_a_cost_below_the_first_snapshot_is_an_upper_bound_and_has_no_rank():
 
 
 @pytest.mark.parametrize(("runs", "cap"), [(2, 1e9), (3, 1e9), (8, 1e9), (8, 1300)])
+@pytest.mark.slow
 def test_equal_methods_are_seldom_ranked_apart(runs, cap):
     """With or without censoring, an entry is put behind its equals 1 time in 20 at most."""
     random, trials, behind = np.random.default_rng(1), 40, 0

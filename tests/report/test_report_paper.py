@@ -95,6 +95,7 @@ def test_table_one_at_the_papers_size():
 
 @pytest.mark.parametrize("offset", [0, 0.02, 0.2])
 @pytest.mark.parametrize("runs", [MIN_RUNS, 25])
+@pytest.mark.slow
 def test_an_errors_interval_holds_its_estimate_and_covers_the_typical_error(offset, runs):
     """The noise of the mean is 0.02, so the error goes from all noise to nearly all offset."""
     random, truth, trials = np.random.default_rng(1), np.ones(12), 200

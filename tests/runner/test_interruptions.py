@@ -36,6 +36,7 @@ def unbroken(tmp_path_factory):
     return results(path)
 
 
+@pytest.mark.slow
 def test_a_study_survives_every_signal_in_turn(unbroken, tmp_path):
     db = tmp_path / "a.db"
     for number, jobs in (signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGKILL, 3):
@@ -132,6 +133,7 @@ def test_a_scheduler_without_wlbench_is_named_as_the_cause(tmp_path):
 
 
 @pytest.mark.parametrize("flags", [["--max-time", "8"], []], ids=["max-time", "signal"])
+@pytest.mark.slow
 def test_a_study_can_be_stopped_while_its_scheduler_is_silent(tmp_path, flags):
     db, endless = tmp_path / "a.db", [*RUN, *OFTEN, "--sweeps", "1e10", *flags]
     with (

@@ -52,6 +52,7 @@ def test_runs_of_the_first_release_are_on_the_periodic_square_lattice(tmp_path):
     assert all(Model(**json.loads(settings)).key == key for key, settings in before)
 
 
+@pytest.mark.slow
 def test_lattices_of_one_size_are_kept_apart_in_the_summary_and_the_report(tmp_path, inline):
     keys = {"lattice": ["square", "triangular"], "boundary": ["periodic", "open"]}
     study = Study(model="ising", size=[3, "3x4"], method=["wl", "awl"], sweeps=3000, **keys)

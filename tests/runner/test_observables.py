@@ -54,6 +54,7 @@ def test_levels_and_magnetism_agree_with_brute_force_at_low_and_high_temperature
 
 
 @pytest.mark.parametrize("kind", ["square-antiferromagnet", "blume-capel", "ising-glass"])
+@pytest.mark.slow
 def test_the_intervals_of_magnetism_and_of_the_peak_cover_19_times_in_20(kind):
     model, temperatures, inside = Model(**enumeration.SMALL_MODELS[kind]), [1, 3], []
     truth, exact = by_brute_force(model, temperatures), wlbench.reference(model)

@@ -250,6 +250,7 @@ def test_another_models_state_is_refused(model, method):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_parts_find_the_true_g(model, method):
     lanes, truth = list(range(12)), reference(model)
     # The bias falls as 1/sweeps, and is below the scatter once each level has 100 censuses.

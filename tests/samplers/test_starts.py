@@ -60,13 +60,14 @@ def test_a_good_start_stays_good_through_the_first_halving(more):
 
 
 @pytest.mark.parametrize(
-    "model", [Model("ising", 24), Model("ising", 12, disorder_seed=1)], ids=str
+    ("model", "sweeps"), [(Model("ising", 24), 4096), (Model("ising", 12, disorder_seed=1), 256)]
 )
-def test_muca_begins_with_the_saved_weights(model):
+def test_muca_begins_with_the_saved_weights(model, sweeps):
+    """Within these budgets, a run from flat weights is still extending them."""
     exact = saved(model)
 
     def spread(method):
-        run = wlbench.simulate(model, method, 256)
+        run = wlbench.simulate(model, method, sweeps)
         return np.std(run.log_g - np.interp(run.energy, exact.energy, exact.log_g))
 
     assert spread(Method("muca", start_from="g.txt")) < spread(Method("muca")) / 2
