@@ -61,15 +61,17 @@ def first_equilibration() -> None:
                 row(model, eta0, size, said(ratio), *in_cpu(ratio, model))
             fits = exponent(sizes, wl), exponent(sizes, awl), exponent_gap(sizes, awl, wl)
             row(model, eta0, "exponents", *map(said, fits))
-            pooled = pooled_ratio(awl, wl)
-            row(model, eta0, "pooled", said(pooled), *in_cpu(pooled, model))
+            if fits[2][1] < 0 < fits[2][2]:
+                pooled = pooled_ratio(awl, wl)
+                row(model, eta0, "pooled", said(pooled), *in_cpu(pooled, model))
             for method, own in ("wl", wl), ("awl", awl):
                 mean, spread, _ = np.transpose(own)
                 style = {"color": COLOURS[method], "linestyle": STYLES[eta0], "marker": "o"}
                 ax.errorbar(sizes, mean, spread, label=f"{method}, η0 = {eta0:g}", **style)
         slow, fast = table[table["eta0"] == 0.05], table[table["eta0"] == 1]
-        pooled = pooled_ratio(samples(slow, "awl"), samples(fast, "wl"))
-        row(model, "AWL at 0.05, WL at 1", said(pooled), *in_cpu(pooled, model))
+        for size, top, bottom in zip(sizes, samples(slow, "awl"), samples(fast, "wl"), strict=True):
+            ratio = ratio_interval(top, bottom)
+            row(model, "AWL at 0.05, WL at 1", size, said(ratio), *in_cpu(ratio, model))
         ax.set(title=model.title(), xlabel="L", ylabel="sweeps to first equilibration")
         ax.legend()
     figure.savefig(FOLDER / "first-equilibration.png", dpi=110)
@@ -101,12 +103,12 @@ def transient() -> None:
                 ax.semilogy(*line, color=colour, label=f"{method}, η0 = {eta0:g}")
         ax.set(title=f"{model.title()} L = 80", xlabel="sweeps", ylabel="mean ε")
         ax.ticklabel_format(axis="x", scilimits=(0, 0))
-        ax.legend(fontsize="small")
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside right center")
     figure.savefig(FOLDER / "figure-3.png", dpi=110)
 
 
 def tuned() -> None:
-    for best in pd.read_csv(FOLDER / "tuning_tuning.csv").itertuples():
+    for best in pd.read_csv(FOLDER / "tuning_tuning.csv").query("cost == 'sweeps'").itertuples():
         ratio, model = (best.ratio, best.ratio_low, best.ratio_high), best.model_label.split()[0]
         settings = best.wl_method_label, best.rival_method_label
         row(best.model_label, *settings, said(ratio), *in_cpu(ratio, model.lower()))
