@@ -11,10 +11,12 @@ from harness_tools import DATA, InlinePool, sql
 from wlbench import Database, Study, run_study
 from wlbench.references.lookup import lacks_reference
 from wlbench.report import terminal
+from wlbench.report.parts import Results
+from wlbench.report.sections.advice import advice
 from wlbench.report.summary import full_summary
 from wlbench.report.terminal import sentences
 from wlbench.report.terminal.tallies import Tally
-from wlbench.report.wording import missing_reference_notes, summary_notes
+from wlbench.report.wording import missing_reference_notes, rounded, summary_notes
 from wlbench.store.comparisons import Ratio, comparisons
 from wlbench.study.studies import groups_of
 
@@ -177,3 +179,17 @@ def test_of_many_methods_those_are_named_that_win_or_lose_most_settings():
     own = {"a": [win, win, loss], "b": [win, tie], "c": [loss], "d": [win]}
     by_names = {(name, "wl"): {"sweeps": Tally(ratios)} for name, ratios in own.items()}
     assert sentences._of_many("sweeps", by_names).endswith("fewer sweeps: a, d; more sweeps: c.")
+
+
+def test_a_race_of_many_opens_with_the_reports_own_choice(tmp_path, inline):
+    db, methods = tmp_path / "race.db", "wl,awl,awl-wl,muca,dos"
+    flags = "--model", "ising", "--size", 4, "--sweeps", 20_000, "--replicates", 4, "--db", db
+    done = call("run", "--name", "race", "--method", methods, "--jobs", 1, *flags)
+    assert "few others" not in done.stderr  # which says nothing of the samplers that walk packs
+    printed = " ".join(done.stdout.split())
+    table = advice(Results(Database(db), "race")).tables[0].data.iloc[0]
+    assert f"- Ising L=4, to {table['target']:g}: use {table['use'].split()[0]}" in printed
+    sign = {"at least": "≥", "at most": "≤"}.get(table["next_bound"], "")
+    assert f"{table['next'].split()[0]} {sign}{rounded(table['next_ratio'], 2)}×" in printed
+    assert "awl ≥" in printed  # It levels off above the target.
+    assert "Against it" not in call("run", "--method", "wl,awl", *flags).stdout

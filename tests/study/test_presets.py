@@ -1,11 +1,15 @@
 """The presets hold the paper's settings, and scale down."""
 
+import hashlib
+
 import pytest
 from harness_tools import ROOT
 
 from wlbench import Study
+from wlbench.references.lookup import lacks_reference
+from wlbench.samplers.methods import entry_of
 from wlbench.study.presets import preset_files
-from wlbench.study.studies import Shard, runs_of
+from wlbench.study.studies import Shard, groups_of, runs_of
 
 ITEMS = ("figure1", "figure2", "figure3", "table1", "supplement")
 
@@ -53,3 +57,21 @@ def test_a_preset_scales_down(preset):
     runs = budgets(preset, model=model, size=6, replicates=2)
     assert {name.split()[0].lower() + name[-4:] for name, _, _ in runs} == {f"{model} L=6"}
     assert {replicate for _, _, replicate in runs} == {1, 2}
+
+
+@pytest.mark.parametrize(
+    ("preset", "digest"), [("suite", "992f4f2de0df"), ("suite-short", "d3229cb4f9fb")]
+)
+def test_a_version_of_the_suite_never_changes(preset, digest):
+    study = Study.load(preset)
+    runs = [(g.model.key, g.method.key, n, b.max_sweeps) for g, n, b in runs_of(study, Shard())]
+    assert hashlib.sha256(repr((study.seed, sorted(runs))).encode()).hexdigest()[:12] == digest
+
+
+@pytest.mark.parametrize("preset", ["suite", "suite-short"])
+def test_every_method_of_a_suite_meets_every_problem_and_a_reference(preset):
+    groups = groups_of(Study.load(preset))
+    models = {group.model for group in groups}
+    pairs = {(group.model, entry_of(group.method.key)) for group in groups}
+    assert (len(models), len({entry for _, entry in pairs}), len(pairs)) == (9, 8, 72)
+    assert not any(map(lacks_reference, models))

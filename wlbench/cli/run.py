@@ -127,11 +127,12 @@ def run(
     try:
         with contextlib.nullcontext() if max_time is None else _alarm(left()):
             summary = _summary(db, study.name)
+            lead = _lead(db, study.name, summary) if form == options.Form.table else []
     except _TimeIsUp:
         say("There was no time for the summary: `wlbench report` has it.")
     else:
         if summary is not None:
-            _print_summary(summary, study, form, full=full)
+            _print_summary(summary, lead, study, form, full=full)
     if result.unfinished:
         say(f"Time is up with {result.unfinished:,} runs unfinished: the same command continues.")
     if result.failed:
@@ -174,7 +175,16 @@ def _summary(db: Path, study: str) -> "DataFrame | None":
     return full_summary(database, study)
 
 
-def _print_summary(summary: "DataFrame", study: "Study", form: str, *, full: bool) -> None:
+def _lead(db: Path, study: str, summary: "DataFrame | None") -> list[str]:
+    from wlbench.database import Database
+    from wlbench.report.terminal import leaders
+
+    return [] if summary is None else leaders(Database(db), study, summary)
+
+
+def _print_summary(
+    summary: "DataFrame", lead: list[str], study: "Study", form: str, *, full: bool
+) -> None:
     from wlbench.report import terminal
     from wlbench.report.summary import public
     from wlbench.report.wording import summary_notes, summary_tables
@@ -187,7 +197,7 @@ def _print_summary(summary: "DataFrame", study: "Study", form: str, *, full: boo
         for sentence in terminal.sentences.precision(study, summary.to_dict("records")):
             say(sentence)
         return
-    print(*terminal.screen(summary, study, full=full), sep="\n")
+    print(*terminal.screen(summary, study, lead, full=full), sep="\n")
     for table in summary_tables(summary) if full else []:
         print(f"\n{table.title}")
         print_rows(table.columns, table.rows, form)

@@ -200,7 +200,7 @@ def summary_notes(summary: pd.DataFrame, *, brief: bool = False) -> list[str]:
             "A CPU ratio's interval covers the spread of the replicates, not changes in the "
             "machine's speed: other load on it moves the ratio further."
         )
-    if (compared["interleaved"] < 2.5).any():
+    if (compared["eta0"].notna() & (compared["interleaved"] < 2.5)).any():
         notes.append(
             "Some runs shared a core with few others. That slows AWL's steps more than WL's: for "
             "the CPU ratio at full speed, run at least 4 replicates, and 4 runs for each job."

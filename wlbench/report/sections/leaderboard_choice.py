@@ -30,11 +30,11 @@ def choice(entries: Sequence[Entry], cost: str) -> Row:
     }
     row: Row = {"use": best, "ties": ties, **rivals}
     for name, rival in rivals.items():
-        row |= _margin(name, rival, best, cost, risk) if rival else {}
+        row |= margin(name, rival, best, cost, risk) if rival else {}
     return row
 
 
-def _margin(name: str, rival: Entry, best: Entry, cost: str, risk: float) -> Row:
+def margin(name: str, rival: Entry, best: Entry, cost: str, risk: float) -> Row:
     """The rival's cost over the best's. Each end holds however the doubts are settled."""
     ratio = pooled_ratio(rival.shown[cost], best.shown[cost], risk)[0]
     low, inverse = (a.least_ratio(b, cost, risk)[1] for a, b in ((rival, best), (best, rival)))

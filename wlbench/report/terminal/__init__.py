@@ -1,21 +1,36 @@
 """What a study ends with in the terminal: its answer in sentences, then one table."""
 
 import textwrap
+from collections.abc import Sequence
 
 import pandas as pd
 
+from wlbench.database import Database
 from wlbench.report.terminal import sentences, table
 from wlbench.report.terminal.table import WIDTH
 from wlbench.store.comparisons import comparisons
 from wlbench.study.studies import Study
 from wlbench.support.text import cell
 
+_LEAST_METHODS, _MOST_RUNS = 5, 5000  # Ranking reads every snapshot.
 
-def screen(summary: pd.DataFrame, study: Study, *, full: bool = False) -> list[str]:
+
+def leaders(database: Database, study: str, summary: pd.DataFrame) -> list[str]:
+    """The leaderboard's verdicts, where there are too many methods to tell of each."""
+    if summary["method"].nunique() < _LEAST_METHODS or summary["runs"].sum() > _MOST_RUNS:
+        return []
+    from wlbench.report.terminal.races import races  # It brings Matplotlib.
+
+    return races(database, study, summary)
+
+
+def screen(
+    summary: pd.DataFrame, study: Study, lead: Sequence[str] = (), *, full: bool = False
+) -> list[str]:
     """The lines. With `full`, the table has a row for every group, however many there are."""
     rows = summary.to_dict("records")
     found = comparisons(rows)
-    text = [sentences.progress(study.name, rows), "", *sentences.answer(found)]
+    text = [sentences.progress(study.name, rows), "", *lead, *sentences.answer(found)]
     text += sentences.precision(study, rows)
     lines, legend = table.compact(rows, found, full=full)
     return [*wrapped(text), *[""] * bool(lines), *lines, *wrapped(legend)]

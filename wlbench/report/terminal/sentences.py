@@ -64,13 +64,13 @@ def _of_many(measure: str, by_names: dict[tuple[str, str], dict[str, Tally]]) ->
         return ""
     baselines = {baseline for _, baseline in own}
     baseline = baselines.pop() if len(baselines) == 1 else "the baseline"
-    parts = []
+    parts, what = [], " in CPU time" * (measure == "cpu")
     for verdict, side in zip(("better", "worse"), sides, strict=True):
         who = [name for (name, _), t in own.items() if 2 * t.count(verdict) > len(t.ratios)]
         parts += [f"{side}: {listing(who)}"] * bool(who)
     usually = " in most settings" * any(len(tally.ratios) > 1 for tally in own.values())
     if not parts:
-        return f"{when}, no method is surely ahead of {baseline} or behind it{usually}."
+        return f"{when}, no method is surely ahead of {baseline} or behind it{what}{usually}."
     return f"{when}, against {baseline}{usually}, {'; '.join(parts)}."
 
 
