@@ -45,6 +45,12 @@ class Dos(WithoutSchedule):
         same = model._core._plain_square and not needs_clusters(model)
         return super().changes(model, method) | ({} if same else {4: ""})
 
+    def caveat(self, method: Method) -> str:
+        return (
+            "It walks 32 lattices at once in vector code, which WL cannot use, so its CPU times "
+            "show that gain too. Its censuses and cluster updates count as CPU time, not as sweeps."
+        )
+
     def memory_bytes(self, model: Model, method: Method) -> int:
         return 200 * model.sites + 600 * model.hamiltonian.bins
 
