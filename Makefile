@@ -59,7 +59,7 @@ RANGE ?= HEAD^!
 ASV_FLAGS ?=
 
 asv-quick: .venv/asv-machine
-	$(BIN)/asv run --quick --dry-run --show-stderr -E existing:$(BIN)/python
+	$(BIN)/asv run --quick --dry-run --show-stderr $(ASV_FLAGS) -E existing:$(BIN)/python
 
 asv-run: .venv/asv-machine
 	$(BIN)/asv run $(ASV_FLAGS) '$(RANGE)'
