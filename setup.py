@@ -11,6 +11,8 @@ from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
 CHECKED = os.environ.get("WLBENCH_CHECKED") == "1"
+# Cython's own support code, built once and not in every kernel. Its speed does not matter.
+SHARED = Extension("wlbench.support._cython", ["_cython.c"], extra_compile_args=["-O0", "-g0"])
 KERNELS = [
     "samplers.wang_landau._walk",  # the slowest to build, so the first
     "samplers._graph_pack",
@@ -65,7 +67,8 @@ setup(
         "": ["*.pyi", "py.typed", "*.txt", "*.sql", "*.toml", "*.html", "*.npz", "shipped/*.npz"]
     },
     ext_modules=cythonize(
-        list(map(kernel, KERNELS)),
+        [*map(kernel, KERNELS), SHARED],
+        shared_utility_qualified_name=SHARED.name,
         include_path=["pyx"],
         build_dir="build/checked-c" if CHECKED else "build/c",
         compiler_directives={

@@ -1,12 +1,20 @@
-"""The random stream by itself, to check one instruction set against another."""
+"""The random stream: for the walk, and by itself, to check one instruction set against another."""
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memset
 
-from layout cimport BLOCK, Draws, Primitives, Shape, Stream, find_primitives, shape_of
+from layout cimport BLOCK, Draws, Primitives, Shape, Stream, shape_of
+
+
+cdef extern from "draws.h" nogil:
+    const Primitives* find_primitives(const char* name) noexcept
 
 
 def can_run(str instruction_set):
-    return find_primitives(instruction_set.encode()) != NULL
+    return primitives_address(instruction_set) != 0
+
+
+def primitives_address(str instruction_set):
+    return <size_t>find_primitives(instruction_set.encode())
 
 
 def draw(str instruction_set, uint64_t[::1] stream, int size, int values, int scale, int count):

@@ -7,8 +7,8 @@ from average cimport sweeps_sampled
 from four cimport walked_as_four
 from layout cimport (
     CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, PRIMED,
-    SAMC, SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Site,
-    Stream, Update, find_primitives, moves_before, shape_of,
+    SAMC, SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Primitives,
+    Site, Stream, Update, moves_before, shape_of,
 )
 from levels cimport (
     WALL_HEIGHT, make_live, one_update, rescale, set_step, stopped_clock, update_flags
@@ -22,6 +22,8 @@ from rules cimport (
 from sad cimport sad_load
 from schedule cimport highest_eta, let_eta_fall, rule_of
 from sweep cimport sweep
+
+from wlbench.samplers._streams import primitives_address
 
 RULES = {
     "wl": WL, "awl": AWL, "momentum": MOMENTUM, "rmsprop": RMSPROP, "adam": ADAM,
@@ -128,7 +130,7 @@ cdef class Kernel:
             else walk_signed if plan.model == SIGNED
             else walk_graph
         )
-        self.context.primitives = find_primitives(instruction_set.encode())
+        self.context.primitives = <Primitives*><size_t>primitives_address(instruction_set)
         if self.context.primitives == NULL:
             raise ValueError(f"this machine cannot run {instruction_set}")
         self.context.has_avx2 = instruction_set != "portable"

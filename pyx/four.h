@@ -27,7 +27,6 @@ typedef struct {
 #ifdef X86_64
 #include <immintrin.h>
 
-#define AVX2 __attribute__((target("avx2")))
 #define EACH_LANE UNROLL for (int s = 0; s < 4; s++)
 
 typedef double Cell __attribute__((may_alias));

@@ -273,11 +273,11 @@ typedef struct {
 
 COMPILE_GRAPH_PACK(portable, , 0)
 #ifdef X86_64
-COMPILE_GRAPH_PACK(avx2, __attribute__((target("avx2"))), 1)
+COMPILE_GRAPH_PACK(avx2, AVX2, 1)
 #endif
 
 static inline const GraphLoops *find_graph_loops(const char *name) {
-    if (!find_primitives(name)) return NULL;
+    if (!can_run(name)) return NULL;
 #ifdef X86_64
     if (strcmp(name, "portable")) return &avx2_loops;
 #endif

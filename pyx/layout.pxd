@@ -27,7 +27,6 @@ cdef extern from "vector.h" nogil:
     ctypedef struct Primitives:
         void (*draw)(Stream*, const Shape*, Draws*, int) noexcept nogil
         Extent (*extent)(const uint32_t*, int) noexcept nogil
-    const Primitives* find_primitives(const char* name) noexcept
     void set_if_at_most(int64_t, int64_t, int64_t*, int64_t, int64_t*, int64_t) noexcept
     void prefetch(const void*) noexcept
     double either(int64_t mask, double x, double y) noexcept

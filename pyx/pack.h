@@ -199,12 +199,12 @@ typedef struct {
 
 COMPILE_PACK(portable, )
 #ifdef X86_64
-COMPILE_PACK(avx2, __attribute__((target("avx2"))))
+COMPILE_PACK(avx2, AVX2)
 #endif
 
 /* NULL if this machine cannot run the set. A pack fills one AVX2 register, so AVX-512 uses that. */
 static const PackLoops *find_pack_loops(const char *name) {
-    if (!find_primitives(name)) return NULL;
+    if (!can_run(name)) return NULL;
 #ifdef X86_64
     if (strcmp(name, "portable")) return &avx2_loops;
 #endif

@@ -1,6 +1,6 @@
-/* The walk's vector primitives: random draws in blocks, and the extent of a block of cells.
+/* What all kernels share: the random stream, the instruction sets, and choices without a branch.
  *
- * Each is one plain C loop that the compiler vectorises once for each instruction set. They use
+ * Most loops are plain C that the compiler vectorises once for each instruction set. They use
  * only integers and correctly rounded float operations, so every set gives the same bits,
  * provided that the compiler does not fuse multiplications with additions (see setup.py).
  */
@@ -21,6 +21,7 @@
 #endif
 #if defined(__GNUC__) && defined(__x86_64__)
 #define X86_64 1
+#define AVX2 __attribute__((target("avx2")))
 #endif
 #if defined(__BYTE_ORDER__) && __BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__
 #error "The random stream is defined for little-endian machines only."
@@ -87,11 +88,6 @@ INLINE void fill(uint64_t (*__restrict state)[BANK], Words *__restrict out, int 
             out->outputs[k + g] = sfc64(state[0] + g, state[1] + g, state[2] + g, state[3] + g);
 }
 
-/* The high half of word * base, for a base below 2^16, without leaving 32-bit lanes. */
-INLINE uint32_t high_half(uint32_t word, uint32_t base) {
-    return ((word >> 16) * base + ((word & 0xffff) * base >> 16)) >> 16;
-}
-
 /* -ln U for U = (word + 1) / 2^32, to 31 bits, from ln m = 2 atanh((m - 1) / (m + 1)). */
 INLINE int32_t exponential(uint32_t word) {
     float m = (float)(int32_t)(word >> 1) + 0.5f;
@@ -106,7 +102,7 @@ INLINE int32_t exponential(uint32_t word) {
 }
 
 /* The exponential has no memory: given that it exceeds x, it is x plus a fresh one. */
-static int64_t far_tail(Stream *stream, int scale) {
+static inline int64_t far_tail(Stream *stream, int scale) {
     int64_t sum = 0;
     uint32_t word;
     do sum += TAIL_BITS * LN2, word = spare_word(stream);
@@ -115,94 +111,22 @@ static int64_t far_tail(Stream *stream, int scale) {
     return scale < NAT_BITS ? sum >> (NAT_BITS - scale) : sum << (scale - NAT_BITS);
 }
 
-INLINE void draw(Stream *__restrict stream, const Shape *shape, Draws *__restrict d, int count) {
-    const uint32_t size = shape->size, values = shape->values, origin = shape->origin;
-    const uint32_t sites = shape->sites, moves = sites * values, uneven = shape->uneven;
-    const uint32_t row = size + 2;
-    const int scale = shape->scale;
-    const int left = scale > NAT_BITS ? scale - NAT_BITS : 0;
-    const int right = scale < NAT_BITS ? NAT_BITS - scale : 0;
-    uint32_t least = UINT32_MAX;
-    Words w;
-    count = (count + 2 * BANK - 1) & -(2 * BANK);
-
-    /* Lemire's method: with the few uneven words drawn again, all moves are equally likely. */
-    fill(stream->moves, &w, count);
-    for (int k = 0; k < count; k++)
-        least = w.words[k] * moves < least ? w.words[k] * moves : least;
-    for (int k = 0; least < uneven && k < count; k++)
-        while (w.words[k] * moves < uneven) w.words[k] = spare_word(stream);
-    if (size)
-        for (int k = 0; k < count; k++) {
-            uint32_t y = high_half(w.words[k], size), x = high_half(w.words[k] * size, size);
-            uint32_t site = origin + y * row + x, last = size - 1;
-            d->site[k] = site;
-            d->copy_x[k] = site + (size & -(x == 0)) - (size & -(x == last));
-            d->copy_y[k] = site + (size * row & -(y == 0)) - (size * row & -(y == last));
-        }
-    else
-        for (int k = 0; k < count; k++) {
-            d->copy_x[k] = (uint32_t)((uint64_t)w.words[k] * sites >> 32);
-            d->site[k] = origin + d->copy_x[k];
-        }
-    d->site[count] = d->site[0], d->copy_x[count] = d->copy_x[0];
-    for (int k = 0; values > 1 && k < count; k++)
-        d->value[k] = high_half(w.words[k] * sites, values) * 0x01010101u;
-
-    fill(stream->thresholds, &w, count);
-    least = UINT32_MAX;
-    for (int k = 0; k < count; k++) { /* The trail is free until the block is walked. */
-        least = w.words[k] < least ? w.words[k] : least;
-        d->trail[k] = (uint32_t)exponential(w.words[k]) >> right;
-    }
-    for (int k = 0; k < count; k++) d->threshold[k] = (int64_t)d->trail[k] << left;
-    for (int k = 0; least >> (32 - TAIL_BITS) == 0 && k < count; k++)
-        if (w.words[k] >> (32 - TAIL_BITS) == 0) d->threshold[k] = far_tail(stream, scale);
-}
-
 typedef struct { int32_t low, high; } Extent;
 
-INLINE Extent extent(const uint32_t *cells, int count) {
-    int32_t low = INT32_MAX, high = 0;
-    for (int k = 0; k < count; k++) {
-        int32_t cell = (int32_t)cells[k];
-        low = cell < low ? cell : low, high = cell > high ? cell : high;
-    }
-    return (Extent){low, high};
-}
-
+/* draws.h has these for each instruction set. */
 typedef struct {
     void (*draw)(Stream *, const Shape *, Draws *, int);
     Extent (*extent)(const uint32_t *, int);
 } Primitives;
 
-#define COMPILE(name, target)                                                                 \
-    target static void name##_draw(Stream *__restrict stream, const Shape *shape,             \
-                                   Draws *__restrict d, int count) {                          \
-        if (count == BLOCK) draw(stream, shape, d, BLOCK);                                    \
-        else draw(stream, shape, d, count);                                                   \
-    }                                                                                         \
-    target static Extent name##_extent(const uint32_t *cells, int count) {                    \
-        return count == BLOCK ? extent(cells, BLOCK) : extent(cells, count);                  \
-    }                                                                                         \
-    static const Primitives name = {name##_draw, name##_extent};
-
-COMPILE(portable, )
+static inline int can_run(const char *instruction_set) {
 #ifdef X86_64
-COMPILE(avx2, __attribute__((target("avx2"))))
-COMPILE(avx512, __attribute__((target("avx512f,avx512vl,avx512dq,avx512bw"))))
+    if (!strcmp(instruction_set, "avx2")) return __builtin_cpu_supports("avx2");
+    if (!strcmp(instruction_set, "avx512"))
+        return __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
+               __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw");
 #endif
-
-/* The primitives for an instruction set, or NULL if this machine cannot run them. */
-static const Primitives *find_primitives(const char *name) {
-#ifdef X86_64
-    if (!strcmp(name, "avx2") && __builtin_cpu_supports("avx2")) return &avx2;
-    if (!strcmp(name, "avx512") && __builtin_cpu_supports("avx512f") &&
-        __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq") &&
-        __builtin_cpu_supports("avx512bw"))
-        return &avx512;
-#endif
-    return strcmp(name, "portable") ? NULL : &portable;
+    return !strcmp(instruction_set, "portable");
 }
 
 /* If a <= b, sets *x and *y. Half of all moves are accepted, at random, so a branch would be
