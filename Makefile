@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml setup.py $(wildcard pyx/*)
+PIP := $(BIN)/python -m pip install -q --no-compile --disable-pip-version-check
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# pip would compile every module of every dependency. Python compiles those that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint checked floors bench bench-harness asv-quick asv-run asv-continuous asv-publish
 
@@ -37,7 +40,7 @@ FLOORS := $(CURDIR)/build/floors
 FLOOR_TESTS ?= cli test_release.py report/test_report.py
 build/floors/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(FLOORS)
-	$(FLOORS)/bin/pip install -q --no-compile $$($(PYTHON) tests/floors.py) \
+	$(FLOORS)/bin/pip install -q --no-compile $$($(PYTHON) tests/requirements.py floors) \
 		hypothesis mpmath psutil pytest pytest-xdist
 	touch $@
 
@@ -74,13 +77,22 @@ $(BIN)/python:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'wlbench needs Python 3.11 or later: try make PYTHON=python3.11')"
 	$(PYTHON) -m venv .venv
 
+# The dependencies install while the kernels compile.
 .venv/installed: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	@$(MAKE) -s -j 2 .venv/kernels .venv/needs-demo
 	touch $@
 
 .venv/installed-dev: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[dev]'
+	@$(MAKE) -s -j 2 .venv/kernels .venv/needs-dev
 	touch .venv/installed $@
+
+.venv/kernels: $(SOURCES)
+	$(PIP) --no-deps -e .
+	touch $@
+
+.venv/needs-%: pyproject.toml
+	$(PIP) $$($(BIN)/python tests/requirements.py $*)
+	touch $@
 
 .venv/asv-machine: .venv/installed-dev
 	$(BIN)/asv machine --yes

@@ -41,7 +41,9 @@ def kernel(name: str) -> Extension:
     sanitizers = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all"] if CHECKED else []
     # Fused multiply-adds would make a run's bits depend on the processor.
     flags = ["-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv"]
-    flags += ["-O1", "-g1", *sanitizers] if CHECKED else ["-O3", "-g0"]
+    # The walk's many loops are spelt out, and run no faster for the time that -O3 takes.
+    level = "-O2" if name.endswith("_walk") else "-O3"
+    flags += ["-O1", "-g1", *sanitizers] if CHECKED else [level, "-g0"]
     inline = "inline" if CHECKED else "inline __attribute__((always_inline))"
     return Extension(
         f"wlbench.{name}",
