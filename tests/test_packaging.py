@@ -5,15 +5,15 @@ import json
 from pathlib import Path
 
 import pytest
-from floors import requirements
+from requirements import BUILDING, OPTIONAL, RUNNING
 
 ROOT = Path(__file__).parents[1]
 
 
 def test_every_dependency_has_a_floor_and_asv_pins_each():
-    assert all(">=" in requirement for requirement in requirements())
+    assert all(">=" in requirement for requirement in BUILDING + RUNNING + OPTIONAL)
     pinned = json.loads((ROOT / "asv.conf.json").read_text())["matrix"]["req"]
-    assert {requirement.split(">=")[0] for requirement in requirements(extras=False)} == set(pinned)
+    assert {requirement.split(">=")[0] for requirement in BUILDING + RUNNING} == set(pinned)
 
 
 @pytest.mark.parametrize(
