@@ -29,7 +29,7 @@ cdef extern from "clusters.h" nogil:
 
 
 cdef enum:
-    STRETCH = 1024  # about so many sites are tried between two changes of window
+    BETWEEN = 1024  # about so many sites are tried between two changes of window
     CLUSTER_SWEEPS = 16  # between two cluster updates of a walker
 
 WALKERS = PACK
@@ -39,7 +39,9 @@ cdef class Kernel:
     """Walks a pack whose state lies in the caller's arrays.
 
     `moves` has a row for each kind of site: how many of its moves change the cell by each amount.
-    `crossings` counts trips between the end windows, and `passages` between cells 0 and `far`.
+    `fences` cut the windows into stretches, which the walkers take in turn and never leave.
+    `crossings` counts trips between each stretch's end windows, and `passages` between cells 0 and
+    `far`.
     """
 
     cdef const PackLoops* loops
@@ -49,6 +51,9 @@ cdef class Kernel:
     cdef int64_t[::1] cell, window, last_end, crossings, visits, last_touch, passages, flips
     cdef int32_t[::1] room
     cdef int64_t far
+    cdef const int64_t[::1] fences
+    cdef int stretch[PACK]
+    cdef int group[PACK]
     cdef double[::1] height
     cdef int64_t[:, :, ::1] counts
     cdef const int64_t[:, ::1] moves
@@ -57,8 +62,8 @@ cdef class Kernel:
     cdef object recorder
 
     def __cinit__(
-        self, int q, str instruction_set, const int64_t[:, ::1] moves, int64_t far, dict arrays,
-        recorder
+        self, int q, str instruction_set, const int64_t[:, ::1] moves, int64_t far,
+        const int64_t[::1] fences, dict arrays, recorder
     ):
         self.loops = find_pack_loops(instruction_set.encode())
         if self.loops == NULL:
@@ -73,6 +78,17 @@ cdef class Kernel:
         self.room = memoryview(bytearray(12 * self.size * self.size)).cast("i")
         self.recorder, self.moments = recorder, moments_of(recorder)
         self.moment_sweeps = 1 if recorder is None else recorder.sweeps
+        self.fences = fences
+        self.regroup(0)
+
+    def regroup(self, int64_t turn):
+        """Choose the walkers' groups. In as many turns as stretches, a group meets each stretch."""
+        cdef int k, stretches = self.fences.shape[0] - 1
+        for k in range(PACK):
+            self.stretch[k] = k % stretches
+            self.group[k] = (
+                (k - self.stretch[k] + (k + turn) % stretches) * self.counts.shape[0] // PACK
+            )
 
     def drive(
         self, int64_t sweep, const int64_t[::1] low, const int64_t[::1] high,
@@ -104,7 +120,7 @@ cdef class Kernel:
         """
         cdef Windows w
         cdef int64_t sweep, j
-        cdef int k, part, parts = min(self.size, 1 + self.size * self.size // STRETCH)
+        cdef int k, part, parts = min(self.size, 1 + self.size * self.size // BETWEEN)
         with nogil:
             for sweep in range(begin, end):
                 for part in range(parts):
@@ -160,8 +176,9 @@ cdef class Kernel:
         if touch:
             self.passages[0] += self.last_touch[k] == -touch
             self.last_touch[k] = touch
-        if not 0 <= other < self.height.shape[0]:
-            self.crossings[0] += self.last_end[k] == -side
+        # Only the fence ahead counts, so a walker that the scan left outside finds its way in.
+        if (other >= self.fences[self.stretch[k] + (side > 0)]) == (side > 0):
+            self.crossings[self.stretch[k]] += self.last_end[k] == -side
             self.last_end[k] = side
             return
         cost = (
@@ -178,11 +195,10 @@ cdef class Kernel:
         cdef int32_t total[PACK]
         cdef int32_t moves
         cdef int k, kind, column, columns = self.moves.shape[1]
-        cdef int members = PACK // self.counts.shape[0]
         cdef int64_t* rows[PACK]
         self.loops.count_kinds(&self.spins[0, 0, 0], self.size, self.q, &kinds[0][0])
         for k in range(PACK):
-            rows[k] = &self.counts[k // members, self.cell[k], 0]
+            rows[k] = &self.counts[self.group[k], self.cell[k], 0]
         for column in range(columns):
             for k in range(PACK):
                 total[k] = column == columns // 2
@@ -198,5 +214,5 @@ cdef class Kernel:
         cdef int64_t rows[PACK]
         cdef int k
         for k in range(PACK):
-            rows[k] = k * self.counts.shape[0] // PACK * self.counts.shape[1] + self.cell[k]
+            rows[k] = self.group[k] * self.counts.shape[1] + self.cell[k]
         add_moments(&self.moments, &self.spins[0, 0, 0], rows)

@@ -24,6 +24,7 @@ enum {
 };
 
 typedef int8_t Bytes[PACK];
+typedef uint8_t Vector __attribute__((vector_size(PACK), aligned(1), may_alias));
 
 /* How a window accepts moves. Of a move and its reverse, one is always accepted, and the other
  * with probability chance[size] / 2^32: the falling one if size < pivot, else the rising one.
@@ -69,10 +70,29 @@ INLINE int8_t minus_like(int8_t value, int8_t a, int8_t b, int8_t c, int8_t d) {
 /* A byte times `scale`, over 2^16, is uniform below q - 1; a higher result proposes nothing. */
 typedef struct { int8_t q; uint16_t scale; } Values;
 
-INLINE void try_site(int two, Values values, int8_t *__restrict spin, NEIGHBOURS,
+typedef union { Bytes bytes; uint64_t words[PACK / 8]; Vector all; } Masks;
+
+#ifdef X86_64
+AVX2 static inline int none_set(const Masks *masks) {
+    typedef char Chars __attribute__((vector_size(PACK)));
+    return !__builtin_ia32_pmovmskb256((Chars)masks->all);
+}
+#endif
+
+/* A bit for each mask that is set. Mostly none is, which AVX2 can tell at once. */
+INLINE uint64_t bits_of(int avx2, const Masks *masks) {
+    const uint64_t ones = 0x0101010101010101, *words = masks->words;
+#ifdef X86_64
+    if (avx2 && __builtin_expect(none_set(masks), 1)) return 0;
+#endif
+    return (words[0] & ones) | (words[1] & ones << 1) | (words[2] & ones << 2) |
+           (words[3] & ones << 3);
+}
+
+INLINE void try_site(int avx2, int two, Values values, int8_t *__restrict spin, NEIGHBOURS,
                      const int8_t *__restrict random, Windows *__restrict w, Stream *stream) {
     Bytes trials, changes, accepts;
-    union { Bytes bytes; uint64_t words[PACK / 8]; } ties;
+    Masks ties;
     KEEP_LOOP for (int k = 0; k < PACK; k++) {
         int8_t old = spin[k], trial = old ^ 1, change, rising, real = -1;
         if (two) {
@@ -103,10 +123,7 @@ INLINE void try_site(int two, Values values, int8_t *__restrict spin, NEIGHBOURS
     }
     /* One random byte settles all but 1 test in 256. The rest take 24 more bits, since a
      * rounded chance would break detailed balance and so bias the counts. */
-    const uint64_t ones = 0x0101010101010101;
-    uint64_t left = (ties.words[0] & ones) | (ties.words[1] & ones << 1) |
-                    (ties.words[2] & ones << 2) | (ties.words[3] & ones << 3);
-    for (; left; left &= left - 1) {
+    for (uint64_t left = bits_of(avx2, &ties); left; left &= left - 1) {
         int bit = lowest_bit(left), k = bit % 8 * 8 + bit / 8;
         int64_t chance = w->acceptance[k]->chance[abs(changes[k])];
         accepts[k] = MASK(spare_word(stream) >> 8 < (chance & 0xffffff));
@@ -121,8 +138,8 @@ INLINE void try_site(int two, Values values, int8_t *__restrict spin, NEIGHBOURS
 
 /* A row's even sites go first, so that no site waits for the one before it. Where neighbours are
  * equally common, their order decides, so it changes from row to row and with `turn`. */
-INLINE void try_rows(int two, Bytes *spins, int size, int q, int first, int last, int turn,
-                     Stream *__restrict stream, Windows *windows) {
+INLINE void try_rows(int avx2, int two, Bytes *spins, int size, int q, int first, int last,
+                     int turn, Stream *__restrict stream, Windows *windows) {
     const int needs = (two ? 1 : 2) * PACK, bytes_per_value = 256 / (q - 1);
     const Values values = {(int8_t)q, (uint16_t)(65535 / bytes_per_value + 1)};
     int used = sizeof(Words);
@@ -136,7 +153,7 @@ INLINE void try_rows(int two, Bytes *spins, int size, int q, int first, int last
                 if (used == sizeof(Words)) fill(stream->moves, &random, BLOCK), used = 0;
                 const int8_t *around[] = {BESIDE, up[x], down[x]};
                 const int swap = !two && (y + turn) & 1;
-                try_site(two, values, row[x], swap ? around[2] : around[0], around[3],
+                try_site(avx2, two, values, row[x], swap ? around[2] : around[0], around[3],
                          swap ? around[0] : around[2], around[1], (int8_t *)&random + used, &w,
                          stream);
             }
@@ -148,35 +165,59 @@ INLINE void try_rows(int two, Bytes *spins, int size, int q, int first, int last
 static const int8_t MANY_KINDS[12] = {0, 1, 5, 6, 7, 10, 12, 15, 16, 18, 30, 34};
 static const int8_t TWO_KINDS[5] = {30, 16, 12, 18, 34};
 
-INLINE void tally_site(int two, const int8_t *__restrict spin, NEIGHBOURS,
-                       Bytes *__restrict tally) {
+INLINE void tally_site(const int8_t *__restrict spin, NEIGHBOURS, Bytes *__restrict tally) {
     KEEP_LOOP for (int k = 0; k < PACK; k++) {
         int8_t kind = -minus_like(spin[k], a[k], b[k], c[k], d[k]);
-        if (!two)
-            kind += (MASK(a[k] == b[k]) & 5) + (MASK(a[k] == c[k]) & 5) + (MASK(a[k] == d[k]) & 5) +
-                    (MASK(b[k] == c[k]) & 5) + (MASK(b[k] == d[k]) & 5) + (MASK(c[k] == d[k]) & 5);
+        kind += (MASK(a[k] == b[k]) & 5) + (MASK(a[k] == c[k]) & 5) + (MASK(a[k] == d[k]) & 5) +
+                (MASK(b[k] == c[k]) & 5) + (MASK(b[k] == d[k]) & 5) + (MASK(c[k] == d[k]) & 5);
         UNROLL for (int n = 0; n < 6; n++) {
-            if (!two || n < 5) tally[n][k] -= MASK(kind == (two ? n : MANY_KINDS[n]));
-            if (!two) tally[n + 6][k] -= MASK(kind == MANY_KINDS[n + 6]);
+            tally[n][k] -= MASK(kind == MANY_KINDS[n]);
+            tally[n + 6][k] -= MASK(kind == MANY_KINDS[n + 6]);
         }
     }
 }
 
-INLINE void count_kinds(int two, Bytes *spins, int size, int32_t (*__restrict kinds)[PACK]) {
+INLINE void count_many_kinds(Bytes *spins, int size, int32_t (*__restrict kinds)[PACK]) {
     Bytes tally[12] = {{0}};
     int held = 0;
-    memset(kinds, 0, KINDS * sizeof(*kinds));
     for (int y = 0; y < size; y++) {
         Bytes *row = spins + y * size, *up = spins + (y ? y - 1 : size - 1) * size;
         Bytes *down = spins + (y + 1 < size ? y + 1 : 0) * size;
         for (int x = 0; x < size; x++) {
-            tally_site(two, row[x], BESIDE, up[x], down[x], tally);
+            tally_site(row[x], BESIDE, up[x], down[x], tally);
             if (++held < UINT8_MAX && (x + 1 < size || y + 1 < size)) continue;
-            for (int n = 0; n < (two ? 5 : 12); n++)
-                for (int k = 0; k < PACK; k++)
-                    kinds[two ? TWO_KINDS[n] : MANY_KINDS[n]][k] += (uint8_t)tally[n][k];
+            for (int n = 0; n < 12; n++)
+                for (int k = 0; k < PACK; k++) kinds[MANY_KINDS[n]][k] += (uint8_t)tally[n][k];
             memset(tally, 0, sizeof(tally)), held = 0;
         }
+    }
+}
+
+/* With u unlike neighbours, the bits of u and whether u > 2 are summed. A byte holds 63 such. */
+INLINE void count_two_kinds(const Vector *spins, int size, int32_t (*__restrict kinds)[PACK]) {
+    int32_t sums[4][PACK] = {{0}};
+    for (int site = 0, x = 0, sites = size * size; site < sites;) {
+        Vector ones = {0}, twos = {0}, fours = {0}, most = {0};
+        for (const int full = site + 63 < sites ? site + 63 : sites; site < full;) {
+            const Vector *row = spins + site - x, *up = site < size ? row + sites - size : row - size;
+            const Vector *down = site + size < sites ? row + size : spins;
+            Vector before = row[x] ^ row[x ? x - 1 : size - 1];
+            for (const int end = full - site + x < size ? full - site + x : size; x < end; x++, site++) {
+                const Vector after = row[x] ^ row[x + 1 < size ? x + 1 : 0];
+                const Vector u = before + after + (row[x] ^ up[x]) + (row[x] ^ down[x]);
+                ones += u & 1, twos += u & 2, fours += u & 4, most += (u + 1) & 4, before = after;
+            }
+            x = x < size ? x : 0;
+        }
+        const union { Vector all[4]; uint8_t bytes[4][PACK]; } held = {{ones, twos, fours, most}};
+        for (int n = 0; n < 4; n++)
+            for (int k = 0; k < PACK; k++) sums[n][k] += held.bytes[n][k];
+    }
+    for (int k = 0; k < PACK; k++) {
+        const int32_t four = sums[2][k] / 4, three = sums[3][k] / 4 - four;
+        const int32_t two = sums[1][k] / 2 - three, one = sums[0][k] - three;
+        const int32_t by_like[] = {four, three, two, one, size * size - one - two - three - four};
+        UNROLL for (int n = 0; n < 5; n++) kinds[TWO_KINDS[n]][k] = by_like[n];
     }
 }
 
@@ -185,21 +226,22 @@ typedef struct {
     void (*count_kinds)(int8_t *, int, int, int32_t *);
 } PackLoops;
 
-#define COMPILE_PACK(name, target)                                                             \
+#define COMPILE_PACK(name, target, avx2)                                                       \
     target static void name##_rows(int8_t *spins, int size, int q, int first, int last,        \
                                    int turn, Stream *stream, Windows *w) {                     \
-        if (q == 2) try_rows(1, (Bytes *)spins, size, q, first, last, turn, stream, w);        \
-        else try_rows(0, (Bytes *)spins, size, q, first, last, turn, stream, w);               \
+        if (q == 2) try_rows(avx2, 1, (Bytes *)spins, size, q, first, last, turn, stream, w);  \
+        else try_rows(avx2, 0, (Bytes *)spins, size, q, first, last, turn, stream, w);         \
     }                                                                                          \
     target static void name##_kinds(int8_t *spins, int size, int q, int32_t *kinds) {          \
-        if (q == 2) count_kinds(1, (Bytes *)spins, size, (int32_t(*)[PACK])kinds);             \
-        else count_kinds(0, (Bytes *)spins, size, (int32_t(*)[PACK])kinds);                    \
+        memset(kinds, 0, KINDS * PACK * sizeof(*kinds));                                       \
+        if (q == 2) count_two_kinds((Vector *)spins, size, (int32_t(*)[PACK])kinds);           \
+        else count_many_kinds((Bytes *)spins, size, (int32_t(*)[PACK])kinds);                  \
     }                                                                                          \
     static const PackLoops name##_loops = {name##_rows, name##_kinds};
 
-COMPILE_PACK(portable, )
+COMPILE_PACK(portable, , 0)
 #ifdef X86_64
-COMPILE_PACK(avx2, AVX2)
+COMPILE_PACK(avx2, AVX2, 1)
 #endif
 
 /* NULL if this machine cannot run the set. A pack fills one AVX2 register, so AVX-512 uses that. */

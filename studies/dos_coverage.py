@@ -1,11 +1,12 @@
 """How often the 95% intervals of `dos` hold the truth: the table of docs/results/dos.md.
 
-Usage: python studies/dos_coverage.py
+Usage: python studies/dos_coverage.py [NUMBER ...], with places in MODELS; by default, all.
 
 Each budget is just above the least that converges, where the claim is weakest. Magnetization has
 no exact value here, so a run with 40 times the budget stands in, and its error is added.
 """
 
+import sys
 from collections import defaultdict
 
 import numpy as np
@@ -25,6 +26,7 @@ MODELS = [
     Model("potts", 6, q=3, boundary="cylinder"),
     Model("blume-capel", 6, crystal_field=2),
     Model("ising", 64),
+    Model("ising", 128),
 ]
 TEMPERATURES = np.geomspace(0.5, 8, 13)
 
@@ -55,7 +57,7 @@ def scores(result: DosResult, long: DosResult) -> dict[str, object]:
     return found
 
 
-for model in MODELS:
+for model in [MODELS[int(place)] for place in sys.argv[1:]] or MODELS:
     sweeps, inside = threshold(model), defaultdict(list)
     long = dos(model, sweeps=40 * sweeps, seed=100, jobs=1)
     results = [dos(model, sweeps=sweeps, seed=seed, jobs=1) for seed in SEEDS]

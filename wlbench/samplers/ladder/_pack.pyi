@@ -14,9 +14,11 @@ class Kernel:
         instruction_set: str,
         moves: NDArray[np.int64],
         far: int,
+        fences: NDArray[np.int64],
         arrays: dict[str, NDArray[Any]],
         recorder: Recorder | None,
     ) -> None: ...
+    def regroup(self, turn: int) -> None: ...
     def drive(
         self,
         sweep: int,

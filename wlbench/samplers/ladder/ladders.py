@@ -15,7 +15,7 @@ from wlbench.support.arrays import Floats, Ints
 
 MAX_SPAN = 120  # a walker's place in its window, plus a move, must fit in a signed byte
 _EQUAL_SHARE = 0.15  # of the effort, spread evenly over the windows
-_LOW_SHARE = 0.015  # more for each of the lowest windows, where some levels are very rare
+LOW_SHARE = 0.015  # more for each of the lowest windows, where some levels are very rare
 _SAME_SLOPE = 0.04  # per bin: windows this close in 1/T are at one temperature
 _GUIDED_SLOPE = 0.7  # Guided moves mix faster than plain ones at temperatures below 1/this.
 _LEVEL_FLIPS = 0.875  # the chance of a two-state flip that keeps the energy
@@ -34,7 +34,13 @@ class Weights:
 
 
 class Ladder:
-    """The windows of a uniform model. With `mirror`, g(E) = g(-E) spares it the upper half."""
+    """The windows of a uniform model. With `mirror`, g(E) = g(-E) spares it the upper half.
+
+    `fences` are the first window of each stretch, and the end. Here all walkers share one stretch.
+    """
+
+    scan_pace = 16  # sweeps for each window
+    census_sweeps = 2
 
     def __init__(self, model: Model, mirror: bool, clusters: bool = True) -> None:
         self.clusters = clusters and needs_clusters(model)
@@ -54,6 +60,28 @@ class Ladder:
             knots.append(min(at + min(step, MAX_SPAN // 2), self.last + 1))
         self.knots: Ints = np.array(knots)
         self.windows = len(knots) - 2
+        self.fences: Ints = np.array([0, self.windows])
+
+    @property
+    def stretches(self) -> int:
+        return self.fences.size - 1
+
+    def rise(self) -> Ints:
+        """The scan's target at each sweep, from the ground state up."""
+        places = np.arange(self.scan_pace * (self.windows + 2)) / self.scan_pace
+        return np.interp(places, np.arange(self.knots.size), self.knots).astype(np.int64)
+
+    def parking(self, walkers: int) -> Ints:
+        """How long before the scan's end each walker is set aside, so that they start apart."""
+        return np.arange(walkers) * (self.rise().size // walkers)
+
+    def pooled(self, counts: Ints, visits: float) -> Ints:
+        """Counts, or a share of them, as the fit takes them. `visits` is the whole's mean."""
+        return counts
+
+    def guess(self, counts: Ints, earlier: Floats) -> Floats:
+        """The ln g whose differences bridge the gaps in the counts."""
+        return earlier
 
     def unfolded(self, values: Floats) -> Floats:
         """Values at the ladder's cells, at all the model's levels."""
@@ -87,15 +115,18 @@ class Ladder:
             log_sum_exp(log_g[a:b] - slope * (self.cells[a:b] - middle))
             for a, b, slope, middle in zip(first, last + 1, chord, self.knots[1:-1], strict=True)
         ]
+        log_share = _rounded(np.log(self._shares(chord, width)))
+        return Weights(chord, _rounded(np.array(log_z)) - log_share, np.exp(log_share))
+
+    def _shares(self, slope: Floats, width: Ints) -> Floats:
         # The cells at one temperature measure the specific heat. Where it is high the walk is
         # slow, above all in a first-order transition, so more of the time goes there.
-        distance = np.abs(chord[:, None] - chord) / (_SAME_SLOPE * self.stride)
+        distance = np.abs(slope[:, None] - slope) / (_SAME_SLOPE * self.stride)
         heat = ((1 - distance).clip(min=0) * width).sum(axis=1)
         effort = width * np.sqrt(heat)
         share = (1 - _EQUAL_SHARE) * effort / effort.sum() + _EQUAL_SHARE / self.windows
-        share[:3] += _LOW_SHARE
-        log_share = _rounded(np.log(share / share.sum()))
-        return Weights(chord, _rounded(np.array(log_z)) - log_share, np.exp(log_share))
+        share[:3] += LOW_SHARE
+        return np.asarray(share / share.sum())
 
 
 def needs_clusters(model: Model) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from wlbench.model.models import Model
 from wlbench.samplers import streams
-from wlbench.samplers.ladder.ladders import Ladder
+from wlbench.samplers.ladder.fenced import ladder_for
 from wlbench.samplers.ladder.pack import WALKERS, Pack, cells_of, fit_of, retune
 from wlbench.samplers.methods import Method
 from wlbench.samplers.protocol import Lanes
@@ -37,7 +37,8 @@ class PackLanes(Lanes):
 
     def __init__(self, model: Model, method: Method, *, clusters: bool) -> None:
         self.instruction_set = streams.instruction_set()
-        self._ladder, self._start = Ladder(model, True, clusters), method.start
+        self._start = method.start
+        self._ladder = ladder_for(model, method.start, mirror=True, clusters=clusters)
         self._runs: dict[int, _Run] = {}
 
     def first_state(self, seed: np.random.SeedSequence) -> State:
@@ -87,10 +88,13 @@ class PackLanes(Lanes):
         return Estimate(ladder.bins, ladder.unfolded(fit_of([run.pack]).log_g), seen)
 
     def status(self, lane: int) -> Status:
-        """A mirrored walker that reaches E = 0 stands for one that goes on, half of the time."""
+        """A mirrored walker that reaches E = 0 stands for one that goes on, half of the time.
+
+        Between fences there are no round trips to count.
+        """
         run, c = self._runs[lane], self._runs[lane].counters
         passages, trips = int(run.pack.arrays["passages"][0]), None
-        if passages >= 0 and c.all_seen_at:
+        if passages >= 0 and c.all_seen_at and self._ladder.stretches == 1:
             trips = passages / (8 if self._ladder.mirrored else 2)
         confirmed = c.covered_at >= c.all_seen_at > 0
         return Status(c.sweeps, c.all_seen_at, confirmed, eta=0.0, round_trips=trips)
@@ -98,9 +102,9 @@ class PackLanes(Lanes):
     def _step(self, run: _Run, most: int) -> None:
         """Walk to the stage's end at most, and a sweep at a time until all levels are seen."""
         pack, counters, stage_end = run.pack, run.counters, run.pack.stage_end
-        crossings = -int(pack.arrays["crossings"][0])
+        crossings = -int(pack.arrays["crossings"].sum())
         pack.advance(min(most if counters.all_seen_at else 1, stage_end - pack.sweeps))
-        crossings += int(pack.arrays["crossings"][0])
+        crossings += int(pack.arrays["crossings"].sum())
         fresh = pack.arrays["recent"][0, self._ladder.cells, self._ladder.reach] > 0
         run.seen |= fresh
         now = pack.sweeps * WALKERS

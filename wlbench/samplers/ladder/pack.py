@@ -21,7 +21,6 @@ from wlbench.support.arrays import Ints
 from wlbench.support.packing import Arrays
 
 WALKERS = _pack.WALKERS
-_SCAN_SWEEPS = 16  # for each window
 _EVEN = 0.2  # A stage is even if each window had this much of its share.
 _FLIPS_PER_CROSSING = 50
 _GAIN = 20.0  # what an uneven stage lets the next one add to the mean height
@@ -32,6 +31,7 @@ class Pack:
 
     Counts are kept apart for `groups` of walkers, in two tables: `recent` for this stage, and
     `older`. Stages are forgotten until one has a crossing of the ladder for every two walkers.
+    Between fences, a group has a walker from each stretch in turn, and so spans all energies.
     """
 
     def __init__(
@@ -60,19 +60,19 @@ class Pack:
             **{name: np.zeros(WALKERS, np.int64) for name in ("window", "last_end", "last_touch")},
             "passages": np.zeros(1, np.int64),
             **{name: np.zeros(table, np.int64) for name in ("recent", "older")},
-            "crossings": np.zeros(2, np.int64),  # while `recent` was counted, and `older`
+            # of each stretch while `recent` was counted, then likewise for `older`
+            "crossings": np.zeros(2 * ladder.stretches, np.int64),
             "flips": np.zeros(2, np.int64),  # accepted cluster updates, likewise
             "guess": ladder.first_guess(),
             "visits": np.zeros(ladder.windows, np.int64),
             **{name: np.zeros(ladder.windows) for name in ("slope", "height", "share", "gain")},
         }
         importlib.import_module("scipy.sparse.csgraph")  # now, or it would count as walking time
-        self._route = _route(ladder, start)
-        self._census_sweeps = 2
+        self._route, self._parking = _route(ladder, start), ladder.parking(WALKERS)
         moves = moves_by_kind(model.q, ladder.stride)
         far = ladder.top // 2 if ladder.mirrored else ladder.top
         self._kernel = _pack.Kernel(
-            model.q, streams.instruction_set(), moves, far, self.arrays, recorder
+            model.q, streams.instruction_set(), moves, far, ladder.fences, self.arrays, recorder
         )
 
     @property
@@ -88,10 +88,13 @@ class Pack:
     def mixing(self) -> Ints:
         """Crossings of the ladder, or their worth in cluster updates: `recent`'s and `older`'s.
 
-        Those count only on a mirrored ladder, where the transition is the one slow place.
+        Those count only on a whole mirrored ladder, where the transition is the one slow place.
+        Of several stretches, each counts as the one that was crossed least.
         """
-        worth = self.ladder.mirrored * self.arrays["flips"] // _FLIPS_PER_CROSSING
-        return np.asarray(self.arrays["crossings"] + worth)
+        stretches = self.ladder.stretches
+        flips = self.arrays["flips"] * (self.ladder.mirrored and stretches == 1)
+        crossings = self.arrays["crossings"].reshape(2, -1).min(axis=1) * stretches
+        return np.asarray(crossings + flips // _FLIPS_PER_CROSSING)
 
     def advance(self, sweeps: int) -> None:
         """Walk on, no further than `stage_end`."""
@@ -107,7 +110,11 @@ class Pack:
                 own["gain"],
                 self.ladder.binding(own["slope"]),
             )
-            self._kernel.walk(self.sweeps, end, self._census_sweeps, *ladder)
+            length = self.stage_end // 2 // self.ladder.stretches
+            for turn in range(self.sweeps // length, -(-end // length)):
+                self._kernel.regroup(turn)
+                first, last = max(self.sweeps, turn * length), min(end, (turn + 1) * length)
+                self._kernel.walk(first, last, self.ladder.census_sweeps, *ladder)
         self.sweeps = end
 
     def _scan(self, sweep: int) -> None:
@@ -123,9 +130,7 @@ class Pack:
         self._kernel.drive(
             sweep, low, high, acceptance(own["steered"] + correction, ladder.model.q)
         )
-        # Each walker will go on from another point of the last pass, so that they start apart.
-        walker, rest = divmod(self.scan_sweeps - 1 - sweep, self._parking_sweeps)
-        if walker < WALKERS and not rest:
+        for walker in np.flatnonzero(self._parking == self.scan_sweeps - 1 - sweep):
             own["parked"][..., walker] = own["spins"][..., walker]
         if sweep + 1 == self.scan_sweeps:
             own["spins"][:] = own["parked"]
@@ -133,20 +138,20 @@ class Pack:
             own["cell"][:] = cells_of(self.ladder, own["spins"])
             own["window"][:] = self.ladder.window_of(own["cell"])
 
-    @property
-    def _parking_sweeps(self) -> int:
-        return _SCAN_SWEEPS * (self.ladder.windows + 2) // WALKERS
-
 
 def counts_of(packs: Sequence[Pack]) -> Iterator[Ints]:
-    """The table of each group of each pack."""
-    for pack in packs:
-        yield from map(np.add, pack.arrays["recent"], pack.arrays["older"])
+    """The table of each group of each pack, as the fit takes it."""
+    ladder = packs[0].ladder
+    tables = [(pack.arrays["recent"], pack.arrays["older"]) for pack in packs]
+    visits = sum(table[..., ladder.reach].sum() for pair in tables for table in pair)
+    for recent, older in tables:
+        for counts in map(np.add, recent, older):
+            yield ladder.pooled(counts, visits / ladder.cells.size)
 
 
 def fit_of(packs: Sequence[Pack]) -> Fit:
-    counts = functools.reduce(np.add, counts_of(packs))
-    return Fit(counts, packs[0].ladder.cells, packs[0].arrays["guess"])
+    ladder, counts = packs[0].ladder, functools.reduce(np.add, counts_of(packs))
+    return Fit(counts, ladder.cells, ladder.guess(counts, packs[0].arrays["guess"]))
 
 
 def retune(packs: Sequence[Pack]) -> None:
@@ -158,8 +163,8 @@ def retune(packs: Sequence[Pack]) -> None:
     keep = int(sum(pack.mixing[1] for pack in packs) >= WALKERS // 2 * len(packs))
     for own in (pack.arrays for pack in packs):
         own["older"][:], own["recent"][:] = keep * own["older"] + own["recent"], 0
-        for name in "crossings", "flips":
-            own[name][:] = 0, keep * own[name][1] + own[name][0]
+        for recent, older in np.split(own["crossings"], 2), np.split(own["flips"], 2):
+            older[:], recent[:] = keep * older + recent, 0
     first, guess = packs[0], fit_of(packs).log_g
     weights = first.ladder.weights(guess)
     visits = sum(pack.arrays["visits"] for pack in packs)
@@ -193,8 +198,7 @@ def moves_by_kind(q: int, stride: int) -> Ints:
 
 def _route(ladder: Ladder, start: str | None) -> Ints:
     """The scan's target at each sweep: up from the ground state, or from random up, then down."""
-    places = np.arange(_SCAN_SWEEPS * (ladder.windows + 2)) / _SCAN_SWEEPS
-    up = np.interp(places, np.arange(ladder.knots.size), ladder.knots).astype(np.int64)
+    up = ladder.rise()
     if start != "random":
         return up
     model = ladder.model

@@ -5,7 +5,7 @@ import numpy as np
 from wlbench.analysis.measures import normalised
 from wlbench.model.models import Model
 from wlbench.samplers import streams
-from wlbench.samplers.ladder.ladders import Ladder
+from wlbench.samplers.ladder.fenced import ladder_for
 from wlbench.samplers.ladder.pack import WALKERS, Pack, counts_of, fit_of, retune
 from wlbench.samplers.magnetization import Recorder
 from wlbench.samplers.records import Finding
@@ -26,7 +26,7 @@ class PackTeam:
         start: str | None = None,
         mirror: bool = True,
     ) -> None:
-        ladder, self.parts = Ladder(model._core, mirror), packs
+        ladder, self.parts = ladder_for(model._core, start, mirror=mirror), packs
         self._negated = (model._coupling or 0) < 0  # Its M is the ferromagnet's staggered one.
         self.walkers = WALKERS * self.parts
         groups = GROUPS >> (self.parts - 1).bit_length()

@@ -1,0 +1,123 @@
+"""The ladder of large Ising lattices, mostly with its threshold lowered to a cheap size."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from test_dos_parts import SEED, walk
+from walk_tools import make_sampler, started
+
+from wlbench import Method, Model, dos, reference
+from wlbench.samplers.ladder.fenced import ladder_for
+from wlbench.samplers.ladder.pack import WALKERS
+from wlbench.samplers.ladder.teams import PackTeam
+from wlbench.samplers.protocol import Setting
+from wlbench.samplers.records import State
+
+SMALL = Model("ising", 32)
+
+
+@pytest.fixture
+def small(monkeypatch):
+    monkeypatch.setattr("wlbench.samplers.ladder.ladders._CLUSTER_SIZE", 32)
+    monkeypatch.setattr("wlbench.samplers.ladder.fenced.FENCED_SIZE", 32)
+
+
+def walked(model, sweeps):
+    team = PackTeam(model, SEED, 1)
+    (pack,) = team._packs
+    while pack.sweeps < sweeps:
+        team.advance(0, min(team.room(), sweeps - pack.sweeps))
+        team.meet()
+    return team, pack
+
+
+@pytest.mark.parametrize(
+    ("model", "start", "stretches"),
+    [
+        (Model("ising", 128), None, 8),
+        (Model("potts", 512, q=2), "ground", 8),
+        (Model("ising", 128), "random", 1),
+        (Model("ising", 126), None, 1),
+        (Model("ising", 129), None, 1),
+        (Model("potts", 128, q=3), None, 1),
+    ],
+    ids=str,
+)
+def test_only_large_symmetric_ising_from_order_is_fenced(model, start, stretches):
+    ladder = ladder_for(model, start, mirror=True)
+    assert ladder.stretches == stretches
+    assert np.diff(ladder.fences).min() > 2
+    assert 0 <= ladder.parking(WALKERS).min() <= ladder.parking(WALKERS).max() < ladder.rise().size
+
+
+def test_a_run_of_the_first_release_stays_unfenced():
+    model, method = Model("ising", 128), Method("dos")
+    lanes = [method._sampler.lanes(Setting(model, method, version=n), 1) for n in (1, 4)]
+    assert [own._ladder.stretches for own in lanes] == [1, 8]
+
+
+def test_each_walker_keeps_its_stretch_and_each_group_meets_all(small):
+    _, pack = walked(SMALL, 3000)
+    ladder, own = pack.ladder, pack.arrays
+    stretch = np.searchsorted(ladder.fences, own["window"], "right") - 1
+    assert stretch.tolist() == list(range(8)) * 4
+    met = np.add.reduceat(own["older"][..., ladder.reach], ladder.knots[ladder.fences[:-1]], axis=1)
+    assert met.min() > met.mean() / 3
+
+
+def test_one_uncrossed_stretch_is_not_converged(small):
+    team, pack = walked(SMALL, 3000)
+    assert team.finding().warning is None
+    pack.arrays["crossings"][3::8] = 1
+    assert "crossed the range of energies 16 times" in team.finding().warning
+
+
+def test_pooling_the_exact_counts_keeps_g():
+    """Counts in the ratios of the exact g, with each cell met 0 to 3 times."""
+    model = Model("ising", 128)
+    team = PackTeam(model, SEED, 1)
+    (pack,) = team._packs
+    ladder, truth = pack.ladder, reference(model).log_g
+    log_g = np.full(ladder.last + 5, -np.inf)
+    cells = ladder.bins[: ladder.cells.size + 2] // 2
+    log_g[cells + 2] = truth[: cells.size]
+    visits = np.random.default_rng(1).integers(0, 4, ladder.cells.size)
+    visits[: 8 * model.size] = visits[-4:] = 3
+    for change in range(-2, 3):
+        rise = log_g[ladder.cells + 2 + change] - log_g[ladder.cells + 2]
+        moves = np.rint(1e9 * np.exp(rise / 2)) if change else 1
+        pack.arrays["recent"][0, ladder.cells, 2 + change] = visits * moves
+    found = team.finding()
+    assert "guess" not in found.warning
+    assert np.abs(found.log_g - truth).max() < 0.03
+
+
+@pytest.mark.parametrize(("couplings", "walkers"), [(1, 32), (-2, 64)])
+def test_the_estimate_is_right_within_its_errors(small, couplings, walkers):
+    model = Model("ising", 32, couplings=couplings)
+    result = dos(model, sweeps=10**6, walkers=walkers)
+    assert result.converged
+    scores = (result.log_g - reference(model).log_g) / result.log_g_error
+    assert np.abs(scores).max() < stats.norm.isf(1e-3 / scores.size)
+
+
+def test_a_run_does_not_depend_on_cuts(small):
+    method = Method("dos")
+    whole, cut = walk(started(SMALL, method, [1]), [0], 60_000), started(SMALL, method, [1])
+    for sweeps in 1, 30, 700, 9097, 11, 50_161:
+        stored = walk(cut, [0], sweeps).save(0).to_bytes("run")
+        cut = make_sampler(SMALL, method, 1)
+        cut.load(0, State.from_bytes(stored, "run"))
+    assert cut.save(0).to_bytes("run") == whole.save(0).to_bytes("run")
+    assert cut.status(0).round_trips is None
+
+
+@pytest.mark.slow
+def test_a_large_lattice_gives_yangs_magnetization():
+    model, temperature = Model("ising", 128), np.array([1.5, 2.0, 2.1])
+    result = dos(model, sweeps=400_000)
+    assert result.converged
+    exact = model.sites * (1 - np.sinh(2 / temperature) ** -4) ** (1 / 8)
+    found = result.thermodynamics(temperature).magnetization
+    error = result.thermodynamics_error(temperature).magnetization
+    assert np.all(np.abs(found - exact) < stats.norm.isf(1e-3 / 6) * error)

@@ -1,0 +1,75 @@
+"""The ladder of a large Ising lattice, cut into stretches that each keep their own walkers.
+
+No walker could cross the whole ladder in a usual budget, so which energies were sampled would be
+left to chance. Here cluster updates do what the crossings did: they carry the walk through its one
+slow place. That needs an ordered start, since the stripes that cooling leaves would never melt.
+"""
+
+import numpy as np
+
+from wlbench.model.models import Model
+from wlbench.samplers.ladder.ladders import LOW_SHARE, Ladder
+from wlbench.support.arrays import Floats, Ints
+
+FENCED_SIZE = 128
+# As shares of the way to E = 0, where the transition is at 0.29. The stretches then add about
+# equally to the variance of ln g, and the outer ones are still crossed.
+_FENCES = np.array([0.12, 0.24, 0.32, 0.39, 0.49, 0.63, 0.80])
+_POOLED = 4  # cells on either side, at most
+_ENOUGH = 200  # visits to each cell, beyond which none is pooled
+
+
+def ladder_for(model: Model, start: str | None, *, mirror: bool, clusters: bool = True) -> Ladder:
+    whole = Ladder(model, mirror, clusters)
+    fits = whole.mirrored and whole.clusters and start != "random"
+    return FencedLadder(model) if fits and model.size >= FENCED_SIZE else whole
+
+
+class FencedLadder(Ladder):
+    scan_pace = 4  # A scan lags at any pace, and a stretch soon mends its own weights.
+    census_sweeps = 1
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, mirror=True)
+        inner = self.window_of((_FENCES * self.last).astype(np.int64))
+        self.fences = np.array([0, *inner, self.windows])
+        self._smooth = 4 * model.size  # From this cell on, odd and even ones no longer differ.
+
+    def rise(self) -> Ints:
+        """It is lengthened so that each stage has a whole turn for each stretch."""
+        rise = super().rise()
+        return np.pad(rise, (0, -rise.size % self.stretches), "edge")
+
+    def parking(self, walkers: int) -> Ints:
+        member, stretch = np.divmod(np.arange(walkers), self.stretches)
+        place = stretch + (member + 1) / (member[-1] + 2)
+        window = np.interp(place, np.arange(self.fences.size), self.fences)
+        return self.rise().size - 1 - ((window + 1) * self.scan_pace).astype(np.int64)
+
+    def pooled(self, counts: Ints, visits: float) -> Ints:
+        """While each cell is met only a few times, it adds its neighbours' counts to its own.
+
+        That fills the gaps, and lessens the bias of the logarithm of a mean of few states. Its own
+        bias is smaller, but would not fall with time, so it ends as the visits grow.
+        """
+        cell, most = np.arange(self.last + 1), min(_POOLED, int(_ENOUGH / max(visits, 1)))
+        near = np.minimum(cell // self._smooth, self.last - cell).clip(max=most)
+        sums = np.pad(counts, ((1, _POOLED), (0, 0))).cumsum(axis=0)
+        return np.asarray(sums[cell + near + 1] - sums[cell - near])
+
+    def guess(self, counts: Ints, earlier: Floats) -> Floats:
+        """The slope of the cells on either side. An older one can keep walkers out of a gap."""
+        up, down = counts[:, -1], counts[:, 0]
+        met = np.flatnonzero((up > 0) & (down > 0))
+        if not met.size:
+            return earlier
+        slopes = np.interp(self.cells, met, np.log(up[met] / down[met]) / self.reach)
+        return np.asarray((slopes * np.diff(self.cells, prepend=0)).cumsum())
+
+    def _shares(self, slope: Floats, width: Ints) -> Floats:
+        """Even within a stretch, but cells that are not pooled need more."""
+        share = width * (1.0 + (self.knots[1:-1] < self._smooth))
+        share[:3] += LOW_SHARE * share.sum() / 2
+        for part in np.split(share, self.fences[1:-1]):
+            part /= part.sum() * self.stretches
+        return np.asarray(share)
