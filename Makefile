@@ -92,6 +92,7 @@ $(BIN)/python:
 
 .venv/needs-%: pyproject.toml
 	$(PIP) $$($(BIN)/python tests/requirements.py $*)
+	$(BIN)/python -c "import alembic.command, matplotlib.pyplot, pandas, scipy.special"
 	touch $@
 
 .venv/asv-machine: .venv/installed-dev

@@ -33,8 +33,9 @@ def own_cost(folder, model, method, replicates):
     return 1e9 * runs["cpu_seconds"].sum() / (runs["sweeps"].sum() * SIZE**2)
 
 
-def program_cost(*command):
-    return json.loads(subprocess.check_output(list(map(str, command))))["ns_per_step"]
+def program_cost(folder, *command):
+    """It runs in the folder, so whatever it writes is thrown away."""
+    return json.loads(subprocess.check_output(list(map(str, command)), cwd=folder))["ns_per_step"]
 
 
 def measure(rounds, peer):
@@ -45,14 +46,14 @@ def measure(rounds, peer):
         subprocess.check_call([compiler, "-O3", "-march=native", source, "-o", program, "-lm"])
         for number in range(rounds):
             if peer:
-                costs.setdefault("peer", []).append(program_cost(*shlex.split(peer)))
+                costs.setdefault("peer", []).append(program_cost(folder, *shlex.split(peer)))
             for model in MODELS:
                 for case in ["textbook", *COMPANY]:
                     for method in METHODS[:: -1 if number % 2 else 1]:
                         if case in COMPANY:
                             cost = own_cost(folder, model, method, COMPANY[case])
                         else:
-                            cost = program_cost(program, model, SIZE, method, 1, SWEEPS, 1)
+                            cost = program_cost(folder, program, model, SIZE, method, 1, SWEEPS, 1)
                         costs.setdefault((case, model, method), []).append(cost)
     return {key: np.array(values) for key, values in costs.items()}
 
@@ -66,7 +67,9 @@ def said(values):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=8)
-    parser.add_argument("--peer", help="an Ising WL command that prints JSON with ns_per_step")
+    parser.add_argument(
+        "--peer", help="an Ising WL command, with a full path, that prints JSON with ns_per_step"
+    )
     options = parser.parse_args()
     costs = measure(options.rounds, options.peer)
     print(f"{cpu_model()}, {instruction_set()}; {options.rounds} rounds")

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
+from matplotlib.ticker import NullLocator
 
 from wlbench.plots import COLOURS, literal
 from wlbench.report.parts import Panels, Picture, Results
@@ -126,8 +127,17 @@ def legend_entries(figure: Figure) -> dict[str, Any]:
     return entries
 
 
+def _thin_ticks(figure: Figure) -> None:
+    """Over many decades, minor ticks are clutter, and take half of the time to draw."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high > 300 * low:
+            axis.set_minor_locator(NullLocator())
+
+
 def with_legend(figure: Panels) -> Panels:
     """Puts each of the panels' labels once below them."""
+    _thin_ticks(figure)
     if entries := legend_entries(figure):
         each = text_width(entries, 10) + 0.8
         columns = max(1, int(figure.get_figwidth() / each))

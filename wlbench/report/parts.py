@@ -27,6 +27,7 @@ class Results:
     study: str
     target_error: float | None = None  # the leaderboard's rms error, if the user chose it
     page_styles: Mapping[str, Style] | None = None  # those of all the studies on its page
+    known_summary: pd.DataFrame | None = None  # if the caller has read it already
     _found: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, find: Callable[["Results"], T]) -> T:
@@ -38,6 +39,8 @@ class Results:
 
     @cached_property
     def summary(self) -> pd.DataFrame:
+        if self.known_summary is not None:
+            return self.known_summary
         return full_summary(self.database, self.study)
 
     @cached_property

@@ -78,12 +78,10 @@ def expand(
     budget = _budget(keys)
     grid = None if keys.get("temperatures") is None else read_temperatures(keys["temperatures"])
     axes = _axes(keys)
-    methods = methods_of(keys, defined)
+    methods = _distinct_methods(axes, defined)
     # Each snapshot is a whole run of an outside sampler, so it takes only those asked for.
-    listed_only, requests = (
-        Budget(budget.max_sweeps, budget.max_sweeps, budget.snapshots, False),
-        [],
-    )
+    listed_only = Budget(budget.max_sweeps, budget.max_sweeps, budget.snapshots, False)
+    requests = []
     read = cache(partial(starts.read_start, folder=folder))
     for model, given in itertools.product(dict.fromkeys(_models(axes, folder)), methods):
         method = starts.on_model(given, model, read)
@@ -94,9 +92,14 @@ def expand(
 
 
 def methods_of(keys: Mapping[str, Any], defined: Mapping[str, AnyMethod]) -> list[AnyMethod]:
-    axes = _axes(keys)
-    if keys.get("method") is None:
-        axes["method"] = [*registry.DEFAULT_METHODS, *defined]
+    return _distinct_methods(_axes(keys), defined)
+
+
+def _distinct_methods(
+    axes: dict[str, list[Any]], defined: Mapping[str, AnyMethod]
+) -> list[AnyMethod]:
+    if axes["method"] == [None]:
+        axes = {**axes, "method": [*registry.DEFAULT_METHODS, *defined]}
     return list(dict.fromkeys(_methods(axes, defined)))
 
 

@@ -17,8 +17,7 @@ _MOST_PROBLEMS, _MOST_RIVALS = 6, 11
 
 
 def races(database: Database, study: str, summary: pd.DataFrame) -> list[str]:
-    results = Results(database, study)
-    vars(results)["summary"] = summary  # which would otherwise be read again
+    results = Results(database, study, known_summary=summary)
     if not (found := boards(results).get("rms_error")):
         return []
     more = len(found) - _MOST_PROBLEMS
