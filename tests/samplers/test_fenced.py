@@ -82,7 +82,7 @@ def test_pooling_the_exact_counts_keeps_g():
     cells = ladder.bins[: ladder.cells.size + 2] // 2
     log_g[cells + 2] = truth[: cells.size]
     visits = np.random.default_rng(1).integers(0, 4, ladder.cells.size)
-    visits[: 8 * model.size] = visits[-4:] = 3
+    visits[: 8 * model.size] = 3
     for change in range(-2, 3):
         rise = log_g[ladder.cells + 2 + change] - log_g[ladder.cells + 2]
         moves = np.rint(1e9 * np.exp(rise / 2)) if change else 1

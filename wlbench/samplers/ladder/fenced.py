@@ -8,13 +8,13 @@ slow place. That needs an ordered start, since the stripes that cooling leaves w
 import numpy as np
 
 from wlbench.model.models import Model
-from wlbench.samplers.ladder.ladders import LOW_SHARE, Ladder
+from wlbench.samplers.ladder.ladders import Ladder
 from wlbench.support.arrays import Floats, Ints
 
 FENCED_SIZE = 128
-# As shares of the way to E = 0, where the transition is at 0.29. The stretches then add about
-# equally to the variance of ln g, and the outer ones are still crossed.
-_FENCES = np.array([0.12, 0.24, 0.32, 0.39, 0.49, 0.63, 0.80])
+# As shares of the way to E = 0, where the transition is at 0.29. These stretches add about equally
+# to the variance of ln g. One more holds the lowest L cells, whose rare states need many visits.
+_FENCES = np.array([0.17, 0.28, 0.36, 0.47, 0.62, 0.80])
 _POOLED = 4  # cells on either side, at most
 _ENOUGH = 200  # visits to each cell, beyond which none is pooled
 
@@ -31,7 +31,7 @@ class FencedLadder(Ladder):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, mirror=True)
-        inner = self.window_of((_FENCES * self.last).astype(np.int64))
+        inner = self.window_of(np.append(model.size, _FENCES * self.last).astype(np.int64))
         self.fences = np.array([0, *inner, self.windows])
         self._smooth = 4 * model.size  # From this cell on, odd and even ones no longer differ.
 
@@ -53,7 +53,7 @@ class FencedLadder(Ladder):
         bias is smaller, but would not fall with time, so it ends as the visits grow.
         """
         cell, most = np.arange(self.last + 1), min(_POOLED, int(_ENOUGH / max(visits, 1)))
-        near = np.minimum(cell // self._smooth, self.last - cell).clip(max=most)
+        near = np.minimum(cell // self._smooth, most)
         sums = np.pad(counts, ((1, _POOLED), (0, 0))).cumsum(axis=0)
         return np.asarray(sums[cell + near + 1] - sums[cell - near])
 
@@ -67,9 +67,10 @@ class FencedLadder(Ladder):
         return np.asarray((slopes * np.diff(self.cells, prepend=0)).cumsum())
 
     def _shares(self, slope: Floats, width: Ints) -> Floats:
-        """Even within a stretch, but cells that are not pooled need more."""
+        """Even within a stretch, but for the ends and the cells that are not pooled."""
         share = width * (1.0 + (self.knots[1:-1] < self._smooth))
-        share[:3] += LOW_SHARE * share.sum() / 2
+        share[:3] += share[: self.fences[1]].sum() / 8
+        share[-1] *= 3
         for part in np.split(share, self.fences[1:-1]):
             part /= part.sum() * self.stretches
         return np.asarray(share)

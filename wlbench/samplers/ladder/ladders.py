@@ -15,7 +15,7 @@ from wlbench.support.arrays import Floats, Ints
 
 MAX_SPAN = 120  # a walker's place in its window, plus a move, must fit in a signed byte
 _EQUAL_SHARE = 0.15  # of the effort, spread evenly over the windows
-LOW_SHARE = 0.015  # more for each of the lowest windows, where some levels are very rare
+_LOW_SHARE = 0.015  # more for each of the lowest windows, where some levels are very rare
 _SAME_SLOPE = 0.04  # per bin: windows this close in 1/T are at one temperature
 _GUIDED_SLOPE = 0.7  # Guided moves mix faster than plain ones at temperatures below 1/this.
 _LEVEL_FLIPS = 0.875  # the chance of a two-state flip that keeps the energy
@@ -125,7 +125,7 @@ class Ladder:
         heat = ((1 - distance).clip(min=0) * width).sum(axis=1)
         effort = width * np.sqrt(heat)
         share = (1 - _EQUAL_SHARE) * effort / effort.sum() + _EQUAL_SHARE / self.windows
-        share[:3] += LOW_SHARE
+        share[:3] += _LOW_SHARE
         return np.asarray(share / share.sum())
 
 
