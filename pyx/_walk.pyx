@@ -7,8 +7,8 @@ from average cimport sweeps_sampled
 from four cimport walked_as_four
 from layout cimport (
     CONSTANT, DEGREE, FLAT, GENERAL, GRAPH, ISING, LEVEL, OF_INTEREST, PAGE, PAPER, POTTS, PRIMED,
-    SAMC, SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan, Primitives,
-    Site, Stream, Update, moves_before, shape_of,
+    SAMC, SEEN, SIGNED, WALL, WIDTH, Arrays, Context, Counters, Draws, Graph, Lane, Plan,
+    Primitives, Site, Stream, Update, moves_before, shape_of,
 )
 from levels cimport (
     WALL_HEIGHT, make_live, one_update, rescale, set_step, stopped_clock, update_flags

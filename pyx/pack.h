@@ -202,7 +202,8 @@ INLINE void count_two_kinds(const Vector *spins, int size, int32_t (*__restrict 
             const Vector *row = spins + site - x, *up = site < size ? row + sites - size : row - size;
             const Vector *down = site + size < sites ? row + size : spins;
             Vector before = row[x] ^ row[x ? x - 1 : size - 1];
-            for (const int end = full - site + x < size ? full - site + x : size; x < end; x++, site++) {
+            const int end = full - site + x < size ? full - site + x : size;
+            for (; x < end; x++, site++) {
                 const Vector after = row[x] ^ row[x + 1 < size ? x + 1 : 0];
                 const Vector u = before + after + (row[x] ^ up[x]) + (row[x] ^ down[x]);
                 ones += u & 1, twos += u & 2, fours += u & 4, most += (u + 1) & 4, before = after;

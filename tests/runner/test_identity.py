@@ -211,3 +211,11 @@ def test_a_registered_command_names_copies_of_arrays(tmp_path, monkeypatch):
     wlbench.dos(model, sweeps=400_000, jobs=1).register()
     found = wlbench.reference(model)
     assert repeated(found.command) == pytest.approx(found.log_g, abs=1e-7)
+
+
+@pytest.mark.parametrize("until", ["sweeps", "equilibrated"])
+def test_the_time_left_says_when_it_is_only_a_limit(tmp_path, until):
+    tasks = set()
+    study = Study(model="ising", size=4, method="wl", sweeps=5000, replicates=1, until=until)
+    run_study(study, tmp_path / "a.db", jobs=1, progress=lambda task, *_: tasks.add(task))
+    assert any("reach their cap" in task for task in tasks) == (until == "equilibrated")

@@ -28,8 +28,10 @@ class Coordinator:
         ledger: Ledger,
         progress: Progress,
     ) -> None:
-        self._task, self._terms, self._ledger = task, terms, ledger
-        self._progress = progress
+        budgets = {run.budget for own in runs.values() for run in own}
+        capped = any(budget.min_sweeps < budget.max_sweeps for budget in budgets)
+        self._task = task + " (if its runs reach their cap)" * capped
+        self._terms, self._ledger, self._progress = terms, ledger, progress
         self._backlog = Backlog(runs)
         self._out: dict[Future[list[Outcome]], Slice] = {}
         self._steps_done = 0

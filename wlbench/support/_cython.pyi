@@ -1,0 +1,1 @@
+# Cython's support code, which the kernels share. Python has no use for it.
