@@ -7,6 +7,7 @@ from test_dos_parts import SEED, walk
 from walk_tools import make_sampler, started
 
 from wlbench import Method, Model, dos, reference
+from wlbench.analysis.observables import level_means
 from wlbench.samplers.ladder.fenced import ladder_for
 from wlbench.samplers.ladder.pack import WALKERS
 from wlbench.samplers.ladder.teams import PackTeam
@@ -70,6 +71,19 @@ def test_one_uncrossed_stretch_is_not_converged(small):
     assert team.finding().warning is None
     pack.arrays["crossings"][3::8] = 1
     assert "crossed the range of energies 16 times" in team.finding().warning
+
+
+def test_few_crossings_widen_every_error_and_move_no_value(small):
+    team, pack = walked(SMALL, 3000)
+    found = []
+    for crossings in 6, 50:
+        pack.arrays["crossings"][:] = crossings
+        found.append(team.finding())
+    factor = stats.t.isf(0.025, 4) / stats.t.isf(0.025, 31)
+    assert found[0].deviations == pytest.approx(factor * found[1].deviations)
+    (means, shifts), (same, narrow) = (level_means(own.magnetization) for own in found)
+    assert means == pytest.approx(same)
+    assert np.allclose(shifts, factor * narrow, atol=1e-9 * means.max(axis=0))
 
 
 def test_pooling_the_exact_counts_keeps_g():

@@ -12,9 +12,9 @@ from wlbench.samplers.ladder.ladders import Ladder
 from wlbench.support.arrays import Floats, Ints
 
 FENCED_SIZE = 128
-# As shares of the way to E = 0. The stretches add about equally to the variance of ln g, and one has
-# the transition, at 0.29, in its middle. One more holds the lowest L cells, whose rare states need
-# many visits.
+# As shares of the way to E = 0. The stretches add about equally to the variance of ln g, and one
+# has the transition, at 0.29, in its middle. One more holds the lowest L cells, whose rare states
+# need many visits.
 _FENCES = np.array([0.15, 0.25, 0.34, 0.46, 0.62, 0.80])
 _POOLED = 4  # cells on either side, at most
 _ENOUGH = 200  # visits to each cell, beyond which none is pooled

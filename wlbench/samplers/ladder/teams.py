@@ -1,8 +1,12 @@
 """The team of `dos` on the uniform square lattice."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from wlbench.analysis.intervals import widening
 from wlbench.analysis.measures import normalised
+from wlbench.analysis.observables import level_means
 from wlbench.model.models import Model
 from wlbench.samplers import streams
 from wlbench.samplers.ladder.fenced import ladder_for
@@ -68,7 +72,16 @@ class PackTeam:
             for staggered in (self._negated, self._negated != ladder.mirrored)
         ]
         own = (cells * ladder.stride == ladder.bins)[:, None]
-        return Finding(ladder.bins, log_g, deviations, warning, np.where(own, *sums))
+        found = Finding(ladder.bins, log_g, deviations, warning, np.where(own, *sums))
+        return found if ladder.stretches == 1 else _widened(found, crossings // ladder.stretches)
+
+
+def _widened(found: Finding, crossings: int) -> Finding:
+    """A stretch's groups share four walkers, so its crossings limit their degrees of freedom."""
+    groups, sums = len(found.deviations), found.magnetization.copy()
+    factor = widening(min(groups, 1 + max(1, crossings // CROSSINGS))) / widening(groups)
+    sums[..., 1:] += (factor - 1) * level_means(sums)[1] * sums[..., :1].sum(axis=0)
+    return replace(found, deviations=factor * found.deviations, magnetization=sums)
 
 
 def too_few(crossings: int, needed: int) -> str:
