@@ -45,7 +45,7 @@ class FencedLadder(Ladder):
         member, stretch = np.divmod(np.arange(walkers), self.stretches)
         place = stretch + (member + 1) / (member[-1] + 2)
         window = np.interp(place, np.arange(self.fences.size), self.fences)
-        return self.rise().size - 1 - ((window + 1) * self.scan_pace).astype(np.int64)
+        return self.rise().size - 1 - np.asarray((window + 1) * self.scan_pace, np.int64)
 
     def pooled(self, counts: Ints, visits: float) -> Ints:
         """While each cell is met only a few times, it adds its neighbours' counts to its own.
