@@ -172,7 +172,7 @@ def test_only_instances_of_one_model_make_one_problem(tmp_path, inline, monkeypa
     assert section.tables[0].leads
     assert section.tables[0].shown.rows[1][0] == "Ising L=3 ±J (2 instances)"
     assert "† sad: It gains from X." in section.text
-    assert any(text.startswith("† awl: Its error levels off") for text in section.text)
+    assert any(text.startswith("† awl: The error levels off") for text in section.text)
     assert set(section.tables[1].data["problems"]) == {3}
     pooled, _, one, two, _ = (table.data for table in leaderboard.leaderboard(results).tables)
     means = [frame.set_index("entry")["sweeps_mean"] for frame in (pooled, one, two)]

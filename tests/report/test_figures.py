@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from wlbench import Model, dos, plots
-from wlbench.report import dos_plot, transition_plot
+from wlbench.report import dos_figures, dos_plot, transition_plot
 from wlbench.report.dot_plots import Dot, DotPanel, dot_plots
 from wlbench.report.drawing import panels, with_legend
 from wlbench.report.ranking.profile import draw_profiles
@@ -73,7 +73,7 @@ def test_the_plot_of_dos_has_95_per_cent_bands_and_ignores_the_users_settings(re
         figure = dos_plot.draw_thermodynamics(
             [result], [("", values, errors)], False, ["specific_heat"]
         )
-        dos_plot.save(figure, tmp_path / "a.pdf")
+        dos_figures.save(figure, tmp_path / "a.pdf")
     assert_fits_a_journal(tmp_path / "a.pdf")
     ends = np.array([-1.96, 1.96])
     log_g_ax, _, heat_ax = figure.axes

@@ -52,13 +52,13 @@ class Output:
         print_rows(*_joined(blocks), self.form)
         if self.plot is None:
             return
-        from wlbench.report import dos_plot
+        from wlbench.report import dos_figures, dos_plot
 
         if self.results[0].joint is None:
             self._draw_thermodynamics(list(self._averages()), ["specific_heat"])
         else:
             labels = [_legend(case.columns) for case in self.cases]
-            dos_plot.save(dos_plot.draw_joint(self.results, labels, self.per_site), self.plot)
+            dos_figures.save(dos_plot.draw_joint(self.results, labels, self.per_site), self.plot)
 
     def show_thermodynamics(self) -> None:
         """Print a row for each temperature. Several instances of a disorder are averaged."""
@@ -93,9 +93,9 @@ class Output:
                 blocks.append((case.columns | labels, columns))
         print_estimates(*_joined(blocks), self.form)
         if self.plot is not None:
-            from wlbench.report import dos_plot
+            from wlbench.report import dos_figures, dos_plot
 
-            dos_plot.save(
+            dos_figures.save(
                 dos_plot.draw_free_energy(self.results, profiles, self.per_site), self.plot
             )
 
@@ -131,10 +131,10 @@ class Output:
                 say("In the row inf, the latent heat is per site. The rows above it have totals.")
         print_estimates(list(rows[0]), [list(row.values()) for row in rows], self.form)
         if self.plot is not None:
-            from wlbench.report import dos_plot, transition_plot
+            from wlbench.report import dos_figures, transition_plot
 
             labels = [_legend(case.columns) for case in self.cases]
-            dos_plot.save(transition_plot.draw(self.results, labels, limit, lengths), self.plot)
+            dos_figures.save(transition_plot.draw(self.results, labels, limit, lengths), self.plot)
 
     def _name_lower_peaks(self) -> None:
         """Give a note on each lower peak of the specific heat. The rows have only the highest."""
@@ -193,12 +193,12 @@ class Output:
     def _draw_thermodynamics(
         self, curves: list[tuple[Labels, Observables, Observables]], quantities: Sequence[str] = ()
     ) -> None:
-        from wlbench.report import dos_plot
+        from wlbench.report import dos_figures, dos_plot
 
         assert self.plot is not None
         named = [(_legend(labels), values, errors) for labels, values, errors in curves]
         figure = dos_plot.draw_thermodynamics(self.results, named, self.per_site, quantities)
-        dos_plot.save(figure, self.plot)
+        dos_figures.save(figure, self.plot)
 
 
 def _joined(blocks: Iterable[Block]) -> tuple[list[str], list[tuple[Any, ...]]]:

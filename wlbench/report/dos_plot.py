@@ -19,7 +19,6 @@ from wlbench.report.dos_figures import (
     set_letter,
     titled_figure,
 )
-from wlbench.report.dos_figures import save as save
 from wlbench.runner.dos_result import DosResult
 from wlbench.support.figure_style import COLOURS, Style, journal_style, literal, typeset
 

@@ -16,7 +16,7 @@ from wlbench.references.record import is_exact, is_user_table
 from wlbench.report.baselines import baseline_warnings
 from wlbench.report.wording import and_listing, listing
 from wlbench.samplers.methods import stored_method
-from wlbench.samplers.registry import HANDOVER_SUFFIX
+from wlbench.samplers.registry import HANDOVER_SUFFIX, LEVELS_OFF
 from wlbench.store.shards import absent_shards
 from wlbench.store.tables import SEVERAL
 
@@ -180,11 +180,8 @@ def _bias_notes(summary: pd.DataFrame) -> Iterator[str]:
             labels_by_cause[cause].append(row["method_label"])
     if names := list(dict.fromkeys(biased_rules)):
         cures = and_listing(name + HANDOVER_SUFFIX for name in names)
-        yield (
-            f"{and_listing(names)} {'is' if len(names) == 1 else 'are'} biased: the error levels "
-            "off instead of falling to 0, as levels where the walker lingers, above all the ground "
-            f"state, end up too low. That is cured in {cures}."
-        )
+        verb = "is" if len(names) == 1 else "are"
+        yield f"{and_listing(names)} {verb} biased. {LEVELS_OFF.format(cure=cures)}"
     warned_of = " ".join(baseline_warnings(rows))
     for cause, labels in labels_by_cause.items():
         if cause not in warned_of:

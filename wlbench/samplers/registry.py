@@ -42,6 +42,7 @@ STORED: dict[str, Callable[[Any], AnyMethod]] = {
 }
 """For each kind of table, this rebuilds a method from its stored settings."""
 HANDOVER_SUFFIX = rules.HANDOVER_SUFFIX
+LEVELS_OFF = rules.LEVELS_OFF
 
 
 def method_names() -> list[str]:

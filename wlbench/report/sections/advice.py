@@ -13,7 +13,14 @@ from wlbench.report.ranking.profile import overall
 from wlbench.report.ranking.ranks import Entry
 from wlbench.report.sections import leaderboard
 from wlbench.report.sections.leaderboard import COST_NAMES, MEASURED, with_dagger
-from wlbench.report.wording import BOUND_SIGNS, TextTable, named_interval, plural, rounded
+from wlbench.report.wording import (
+    BOUND_SIGNS,
+    TextTable,
+    and_listing,
+    named_interval,
+    plural,
+    rounded,
+)
 from wlbench.samplers.registry import BASELINE
 from wlbench.store.comparisons import Ratio, Row
 
@@ -69,7 +76,7 @@ def _fastest_on(board: Leaderboard) -> str:
     if choice.ties:
         text = (
             f"No method is surely the fastest. On average, {name} needs the least CPU time to "
-            f"{goal}, but it ties with {_in_words([tie.name for tie in choice.ties])}."
+            f"{goal}, but it ties with {_short_listing([tie.name for tie in choice.ties])}."
         )
     else:
         text = f"Use {name}. It needs the least CPU time to {goal}."
@@ -88,7 +95,7 @@ def _best_overall(boards: Sequence[Leaderboard]) -> str:
         return f"No method brought {goal} in every run. Try longer runs."
     text = f"Over the {len(boards)} problems, {first['entry']} does best at bringing {goal}"
     if ties := [row["entry"] for row in others if pd.isna(row["rank"]) or row["rank"] == 1]:
-        text += f", but it is not surely ahead of {_in_words(ties)}"
+        text += f", but it is not surely ahead of {_short_listing(ties)}"
     solved = "every problem" if first["solved"] == len(boards) else f"{first['solved']} of them"
     pace = f"in typically {rounded(first['mean_ratio'], 2)} times the least CPU time"
     if first["within_1"] == first["solved"]:
@@ -105,7 +112,7 @@ def _fastest_on_each(boards: Sequence[Leaderboard]) -> str:
         (name, count), *others = wins.most_common()
         claims = [f"{name} is surely the fastest on {count} {plural('problem', count)}"]
         claims += [f"{name} on {count}" for name, count in others]
-        sentences.append(f"Taken one by one, {_in_words(claims)}.")
+        sentences.append(f"Taken one by one, {_short_listing(claims)}.")
     if ties := sum(bool(choice and choice.ties) for choice in choices):
         where = "every problem" if ties == len(boards) else f"{ties} {plural('problem', ties)}"
         sentences.append(f"On {where}, the fastest methods tie.")
@@ -115,11 +122,11 @@ def _fastest_on_each(boards: Sequence[Leaderboard]) -> str:
     return " ".join(sentences)
 
 
-def _in_words(names: list[str]) -> str:
-    """Join some names as in "a, b and c". Of a long list, only the first few are given."""
+def _short_listing(names: list[str]) -> str:
+    """Return an `and_listing` that is cut short enough for the report's opening."""
     if len(names) > _MAX_NAMED_TIES + 1:
         names = [*names[:_MAX_NAMED_TIES], f"{len(names) - _MAX_NAMED_TIES} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return and_listing(names)
 
 
 def _table(results: Results, boards: Sequence[Leaderboard], cost: str, leads: bool) -> Table:
@@ -186,7 +193,7 @@ def _verdict_text(results: Results, choice: Choice) -> str:
     for entry in choice.ties:
         name = with_dagger(results, entry)
         ties.append(f"{name} (censored)" if entry.row["censored"] else name)
-    return f"tie: {_in_words([best, *ties])}"
+    return f"tie: {_short_listing([best, *ties])}"
 
 
 def _runner_up_text(results: Results, margin: Margin | None) -> str:

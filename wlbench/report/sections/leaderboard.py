@@ -13,6 +13,7 @@ from wlbench.report.ranking.profile import FACTORS, cost_ratios, draw_profiles, 
 from wlbench.report.ranking.ranks import Entry, rank_text, standings_of
 from wlbench.report.wording import BOUND_SIGNS, TextTable, rounded
 from wlbench.samplers.methods import entry_of, stored_method
+from wlbench.samplers.registry import HANDOVER_SUFFIX, LEVELS_OFF
 from wlbench.store.comparisons import Row
 from wlbench.support.figure_style import KEY_GREY, Style, literal
 
@@ -99,7 +100,7 @@ def _caveats_by_group(results: Results) -> dict[int, _Caveat]:
         method = stored_method(str(settings))
         text = method._sampler.caveat(method)
         if not text and getattr(method, "levels_off", False):
-            text = f"Its error levels off instead of falling to 0. {method.name}-wl cures that."
+            text = LEVELS_OFF.format(cure=method.name + HANDOVER_SUFFIX)
         if text:
             caveats |= dict.fromkeys(groups, _Caveat(method.name, text))
     return caveats
@@ -116,7 +117,7 @@ def footnotes(results: Results, entries: Iterable[Entry]) -> list[str]:
     by_nameless_text: dict[str, dict[str, str]] = {}
     for entry in entries:
         if caveat := results.once(_caveats_by_group).get(entry.row["group_id"]):
-            nameless_text = caveat.text.replace(f"{caveat.method}-wl", "Its -wl form")
+            nameless_text = caveat.text.replace(caveat.method + HANDOVER_SUFFIX, "its -wl form")
             by_nameless_text.setdefault(nameless_text, {})[caveat.method] = caveat.text
     notes = []
     for nameless_text, text_by_method in by_nameless_text.items():

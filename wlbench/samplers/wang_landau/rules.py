@@ -155,10 +155,10 @@ def rule_of(name: str) -> Rule:
     return SAD_RULE if name == SAD else RULES[name.removesuffix(HANDOVER_SUFFIX)]
 
 
-# This warning goes with each rule whose `levels_off` is true.
+# This warning goes with each rule whose `levels_off` is true. The cure is its handover to WL.
 LEVELS_OFF = (
-    "Its error levels off instead of falling to 0: a visit adds less to a level where the walker "
-    "lingers, so such levels, above all the ground state, end up too low. {name}-wl cures that."
+    "The error levels off instead of falling to 0, as levels where the walker lingers, above all "
+    "the ground state, end up too low. That is cured in {cure}."
 )
 
 

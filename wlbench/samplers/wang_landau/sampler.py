@@ -88,7 +88,7 @@ class WangLandau(Sampler):
             parameters = " ".join(["eta0", *rule.parameters])
             description = f"{rule.update}."
             if rule.levels_off:
-                description += f" {LEVELS_OFF.format(name=name)}"
+                description += f" {LEVELS_OFF.format(cure=name + HANDOVER_SUFFIX)}"
             yield {
                 "name": name,
                 "parameters": parameters,
