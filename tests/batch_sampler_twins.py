@@ -131,7 +131,10 @@ class MucaTwin:
 
     def renew(self):
         levels, (log_g, self.evidence) = self.levels(), self.recursion()
-        self.end += max(8, 2 * len(levels) // WALKERS, int((self.growth - 1) * self.sweeps))
+        crossing_steps = ((levels[-1] - levels[0]) / typical_change(self.model)) ** 2
+        diffusion = min(int(3 * crossing_steps / (WALKERS * self.model.sites)), self.sweeps)
+        growth = int((self.growth - 1) * self.sweeps)
+        self.end += max(8, 2 * len(levels) // WALKERS, growth, diffusion)
         if self.uneven():
             kept = (self.sweeps / self.end) ** 10
             self.evidence = {pair: 0.25 + kept * (k - 0.25) for pair, k in self.evidence.items()}

@@ -1,5 +1,7 @@
 """muca, tempering and annealing are tested against exact counts, and for what runs promise."""
 
+import hashlib
+
 import enumeration
 import numpy as np
 import pytest
@@ -170,6 +172,33 @@ def test_muca_gains_from_true_first_weights_and_recovers_from_false_ones():
 
     assert error(given, 300) < error(None, 300)
     assert error(0.7 * given, 30_000) < 0.1
+
+
+def test_the_first_weights_of_muca_overshoot_less_than_in_stream_version_4():
+    """Walkers that are driven into the ordered phase leave it only once ln g there has risen."""
+    model = Model("potts", 32)
+    truth = reference(model)
+
+    def overshoot(version):
+        bins = np.arange(model.bins.count)
+        run = MucaRun(model, np.random.SeedSequence(1), 1.03, None, bins, version)
+        while run.sweeps < 4000:
+            run.step(4000 - run.sweeps)
+        errors = run.estimate().on(truth.bins).u - truth.log_g
+        assert run.levels()[0] < 100  # The walkers have crossed the transition.
+        return np.median(errors[-500:]) - errors[100]
+
+    assert overshoot(5) < 2 / 3 * overshoot(4)
+
+
+def test_muca_keeps_its_short_iterations_in_stream_version_4():
+    def digest(version):
+        lanes = started(Model("potts", 16), Method("muca"), [1], version)
+        while left := 32_000 - lanes.status(0).sweeps:
+            lanes.advance([0], left)
+        return hashlib.sha256(lanes.save(0).arrays["spins"].tobytes()).hexdigest()[:12]
+
+    assert digest(4) == "6e416b320762" != digest(5)
 
 
 @pytest.mark.slow

@@ -39,6 +39,17 @@ def test_a_run_is_that_of_its_twin(name, kind_of_twin, keys, sweeps):
     assert found.u[found.visited] == pytest.approx(expected - expected.min(), abs=1e-5)
 
 
+def test_muca_waits_for_diffusion_as_its_twin_does():
+    model, sweeps = TurnedDice("dice", 16), 60
+    twin = MucaTwin(model, SEED, 1.03, new_batch=ScalarBatchTwin)
+    for _ in range(sweeps):
+        twin.sweep()
+    lanes = walk_to(started(model, Method("muca"), [7]), [0], sweeps * WALKERS)
+    saved = lanes.save(0).arrays
+    assert saved["state_0"].tolist() == twin.spins.tolist()
+    assert saved["iteration_end"].tolist() == [twin.end] != [64]  # The shortest have 8 sweeps.
+
+
 def test_growing_weights_and_crossings_are_those_of_the_twin():
     walk, levels = TableWalk(MODEL, None, SEED), np.arange(MODEL.bins.count)
     walk.set_weights(np.zeros(levels.size), levels)

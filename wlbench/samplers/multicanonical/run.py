@@ -9,6 +9,7 @@ import numpy as np
 
 from wlbench.model.system import System
 from wlbench.samplers import portable
+from wlbench.samplers.protocol import NEWEST
 from wlbench.samplers.records import Estimate
 from wlbench.samplers.shared._multicanonical import DEPTH
 from wlbench.samplers.shared.batches import WALKERS
@@ -19,6 +20,9 @@ from wlbench.support.arrays import Floats, Ints
 # These constants are empirical. They trade how fast the weights adapt against their noise.
 _MIN_SWEEPS = 8  # An iteration has at least this many sweeps.
 _MIN_SAMPLES_PER_LEVEL = 2  # An iteration has at least this many samples for each level.
+# A random walk crosses a range of n typical changes in about n² steps. An iteration has this many
+# times that, summed over the walkers. Of 1, 3 and 8, this did best on Ising L = 64.
+_CROSSINGS_PER_ITERATION = 3
 _NEW_EVIDENCE = 0.25  # A step in ln g at a new level begins with the evidence of so many visits.
 _GIVEN_EVIDENCE = 50.0  # A step in a ln g that the user gave begins with this evidence.
 # ln g is extrapolated with its slope over this many standard deviations of the bin at T = ∞.
@@ -34,6 +38,7 @@ class MucaRun(TableWalk):
     A level's `evidence` is what those iterations know of the step in ln g from there to the next
     level, in visits. `log_g` may be given, at every bin, in place of flat first weights.
     Weights are kept up to date at `bins`, which must hold the two end bins and every level.
+    Until stream version 5, the length of an iteration did not allow for diffusion.
 
     samplers/shared/batch_lanes.py explains the interface `BatchRun`.
     """
@@ -47,9 +52,11 @@ class MucaRun(TableWalk):
         growth: float,
         log_g: Floats | None,
         bins: Ints,
+        version: int = NEWEST,
     ) -> None:
         super().__init__(model, "random", seed)
         self._weighted_bins = bins
+        self._crossings = _CROSSINGS_PER_ITERATION if version >= 5 else 0
         arrays, count = self.arrays, model.bins.count
         self._growth, self._has_given_start = growth, log_g is not None
         self._first_evidence = _GIVEN_EVIDENCE if self._has_given_start else _NEW_EVIDENCE
@@ -87,7 +94,10 @@ class MucaRun(TableWalk):
         log_g, evidence = self._recursion(levels)
         sampling_sweeps = _MIN_SAMPLES_PER_LEVEL * levels.size // (WALKERS * self.samples_per_sweep)
         growth_sweeps = int((self._growth - 1) * self.sweeps)
-        arrays["iteration_end"] += max(_MIN_SWEEPS, sampling_sweeps, growth_sweeps)
+        diffusion_sweeps = self._diffusion_sweeps(levels)
+        arrays["iteration_end"] += max(
+            _MIN_SWEEPS, sampling_sweeps, growth_sweeps, diffusion_sweeps
+        )
         if _is_uneven(visits):
             kept = (self.sweeps / int(arrays["iteration_end"][0])) ** _FADING_POWER
             evidence = kept * evidence + (1 - kept) * self._first_evidence
@@ -97,6 +107,16 @@ class MucaRun(TableWalk):
         arrays["visits"][0, levels] = 0
         self.set_weights(arrays["log_g"][bins], levels, bins)
         self._coverage.check(self.sweeps, levels, arrays["older_visits"])
+
+    def _diffusion_sweeps(self, levels: Ints) -> int:
+        """Return the sweeps in which the walkers can spread over the levels, up to the run so far.
+
+        A shorter iteration takes levels that no walker has had time to reach for rare ones. Their
+        weights then overshoot, and trap all walkers at one end of the range.
+        """
+        changes = int(levels[-1] - levels[0]) / self.model.survey.typical_change
+        steps = self._crossings * changes * changes
+        return min(int(steps / (WALKERS * self.model.sites)), self.sweeps)
 
     def _recursion(self, levels: Ints) -> tuple[Floats, Floats]:
         """Return ln g and the evidence for its steps, updated with this iteration's visits.

@@ -64,7 +64,14 @@ class Muca(BatchSampler):
             # No move leads to any other bin, so leaving those out changes nothing but the cost.
             bins = np.union1d(levels, bins[[0, -1]])
         growth = method.settings()["growth"]
-        return BatchLanes(model, partial(MucaRun, model, growth=growth, log_g=log_g, bins=bins))
+        new_run = partial(
+            MucaRun, model, growth=growth, log_g=log_g, bins=bins, version=setting.version
+        )
+        return BatchLanes(model, new_run)
+
+    def changes(self, model: System, method: Any) -> dict[int, str]:
+        """Stream version 5 lengthened the early iterations, so that the weights overshoot less."""
+        return {5: ""}
 
     def memory_bytes(self, model: System, method: Any) -> int:
         return 64 * model.walker_bytes + 200 * model.bins.count
