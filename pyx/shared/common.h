@@ -1,4 +1,4 @@
-/* All kernels share this random stream, these instruction sets, and two choices without a branch.
+/* All kernels share this random stream, these instruction sets, and a choice without a branch.
  *
  * Most loops are plain C that the compiler vectorises once for each instruction set. They use
  * only integers and correctly rounded float operations, so every set gives the same bits,
@@ -100,12 +100,12 @@ INLINE void fill(uint64_t (*__restrict state)[BANK], Words *__restrict out, int 
             out->outputs[k + g] = sfc64(state[0] + g, state[1] + g, state[2] + g, state[3] + g);
 }
 
-/* Returns -ln U as a whole number of 2^-NAT_BITS, where U in (0, 1) has the word's top 31 bits.
+/* The next three functions compute -ln U as a whole number of 2^-NAT_BITS, where U in (0, 1) has a
+ * word's top 31 bits. The C library's logarithm would not vectorise.
  *
- * U is split into a power of two and a factor m near 1, and ln m = 2 atanh z is a series in
- * z = (m - 1) / (m + 1). Its last coefficient, 0.146, is a little above 1/7, which makes up for the
- * terms that are left out. The C library's logarithm would not vectorise. */
-INLINE int32_t exponential(uint32_t word) {
+ * This one splits U into a power of two and a factor m near 1. It returns -ln of the power of two,
+ * and sets z = (m - 1) / (m + 1). */
+INLINE int32_t split_uniform(uint32_t word, float *z) {
     float m = (float)(int32_t)(word >> 1) + 0.5f;
     int32_t bits;
     memcpy(&bits, &m, 4);
@@ -114,9 +114,22 @@ INLINE int32_t exponential(uint32_t word) {
     int32_t power = (bits - 0x3f3504f3) & (int32_t)0xff800000;
     bits -= power;
     memcpy(&m, &bits, 4);
-    const float unit = 1 << (NAT_BITS + 1), z = (m - 1) / (m + 1), zz = z * z;
-    float log_m = z * (unit + zz * (unit / 3 + zz * (unit / 5 + zz * (unit * 0.146f))));
-    return (31 - (power >> 23)) * LN2 - (int32_t)log_m;
+    *z = (m - 1) / (m + 1);
+    return (31 - (power >> 23)) * LN2;
+}
+
+/* Returns ln m = 2 atanh z from its series. The last coefficient, 0.146, is a little above 1/7,
+ * which makes up for the terms that are left out. */
+INLINE int32_t log_of_factor(float z) {
+    const float unit = 1 << (NAT_BITS + 1), zz = z * z;
+    return (int32_t)(z * (unit + zz * (unit / 3 + zz * (unit / 5 + zz * (unit * 0.146f)))));
+}
+
+/* Returns -ln U. */
+INLINE int32_t exponential(uint32_t word) {
+    float z;
+    const int32_t of_power = split_uniform(word, &z);
+    return of_power - log_of_factor(z);
 }
 
 /* Returns a threshold in units of 2^-scale, given that its word was in the far tail.
@@ -168,17 +181,5 @@ INLINE void set_if_at_most(int64_t a, int64_t b, int64_t *x, int64_t to_x, int64
 #else
     int64_t mask = -(int64_t)(a <= b);
     *x ^= (*x ^ to_x) & mask, *y ^= (*y ^ to_y) & mask;
-#endif
-}
-
-/* Returns x if the mask has all bits set, and y if it is 0, without a branch. */
-INLINE double either(int64_t mask, double x, double y) {
-#ifdef X86_64
-    typedef int64_t Bits __attribute__((vector_size(16)));
-    typedef double Pair __attribute__((vector_size(16)));
-    const Bits wanted = {mask, 0};
-    return ((Pair)((wanted & (Bits)(Pair){x, x}) | (~wanted & (Bits)(Pair){y, y})))[0];
-#else
-    return mask ? x : y;
 #endif
 }

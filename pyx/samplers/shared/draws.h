@@ -51,15 +51,18 @@ INLINE void draw_moves(Stream *__restrict stream, const Shape *shape, Draws *__r
 }
 
 /* Turns random words into exponential thresholds, as whole numbers of 2^-scale. Each loop is simple
- * enough to be vectorised, and the last one runs only if some word is in the far tail. */
+ * enough to be vectorised, and the last one runs only if some word is in the far tail. The first
+ * two are the halves of `exponential`, whose whole chain is too long for a processor to overlap. */
 INLINE void make_thresholds(Stream *stream, int scale, const Words *__restrict w,
                             Draws *__restrict d, int count) {
     const int shift = scale > NAT_BITS ? scale - NAT_BITS : 0;
     uint32_t least = UINT32_MAX;
+    float z[BLOCK];
     for (int k = 0; k < count; k++) { /* The trail serves as scratch until the block is walked. */
         least = w->words[k] < least ? w->words[k] : least;
-        d->trail[k] = (uint32_t)exponential(w->words[k]);
+        d->trail[k] = (uint32_t)split_uniform(w->words[k], z + k);
     }
+    for (int k = 0; k < count; k++) d->trail[k] -= (uint32_t)log_of_factor(z[k]);
     for (int k = 0; scale < NAT_BITS && k < count; k++) d->trail[k] >>= NAT_BITS - scale;
     for (int k = 0; k < count; k++) d->threshold[k] = (int64_t)d->trail[k] << shift;
     for (int k = 0; least >> (32 - TAIL_BITS) == 0 && k < count; k++)

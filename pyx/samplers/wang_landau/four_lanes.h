@@ -3,8 +3,8 @@
  * are easier to read. layout.pxd explains the arrays, and levels.pxd the tails and the clock.
  *
  * Spins are handled one lane at a time. Under AWL, the four walkers' u and tails each share one
- * vector. Every step proposes the next step's move before it stores its own update of u, since a
- * store to an address that is known late holds up the loads that follow it.
+ * vector. A lane's next move is always proposed before its update of u is stored, since a store to
+ * an address that is known late holds up the loads that follow it.
  *
  * Throughout, `k` is the step's place in the block of random numbers, and `s` is the lane's slot.
  * `model` is a constant wherever a function is inlined, so testing it costs nothing.
@@ -23,12 +23,12 @@ enum { SIGNED_DEGREE = 6, SIGNED_CHANGES_ORIGIN = 64 + 16 + SIGNED_DEGREE };
 /* This holds all that a loop needs. Most fields are copies of those in layout.pxd. */
 typedef struct {
     int8_t *spins;
+    const int8_t *above, *below; /* On a square lattice, these are `spins` shifted by one row. */
     int64_t *settled;
     double *tail;
     Draws *draws;
     const uint32_t *around;
     const int32_t *changes;
-    int64_t row; /* This is the length of a row of a square lattice, with its halo. */
     int64_t sites, values;
     int64_t at[4], whole_step[4];
     double step[4];
@@ -63,53 +63,46 @@ AVX2 INLINE __m256i truncate_to_int(__m256d x) {
     return (__m256i)(x + offset) - (__m256i)offset;
 }
 
-/* Computes each lane's change of Potts energy, which is the number of neighbours that equal the old
- * spin, less the number that equal the new one. Each lane has four bytes of a 16-byte vector. */
-AVX2 INLINE void potts_changes(const int8_t *spins, int64_t row, const Draws *d, int64_t k,
-                               int64_t *change) {
-    const int8_t *at[4];
-    int32_t words[4];
+/* Returns the change of Potts energy if the spin at `site` takes a new value. That is the number of
+ * neighbours that equal the old spin, less the number that equal the new one. */
+AVX2 INLINE int64_t potts_change(const FourLanes *f, int64_t site, const uint32_t *value) {
+    const __m128i ones = _mm_set1_epi8(1);
     /* One load takes the left neighbour, the spin itself, the right neighbour and a spare byte. */
-    EACH_LANE {
-        at[s] = spins + d[s].site[k];
-        memcpy(words + s, at[s] - 1, 4);
-    }
-    __m128i around = _mm_setr_epi32(words[0], words[1], words[2], words[3]);
-    /* The shuffle copies each lane's own spin into all four of its bytes. */
-    const __m128i own = _mm_setr_epi32(0x01010101, 0x05050505, 0x09090909, 0x0d0d0d0d);
-    const __m128i old = _mm_shuffle_epi8(around, own);
-    const __m128i new = _mm_setr_epi32(d[0].value[k], d[1].value[k], d[2].value[k], d[3].value[k]);
+    int32_t word;
+    memcpy(&word, f->spins + site - 1, 4);
+    __m128i around = _mm_cvtsi32_si128(word);
+    const __m128i old = _mm_shuffle_epi8(around, ones); /* This repeats the spin in every byte. */
+    const __m128i new = _mm_loadu_si128((const __m128i *)value); /* Only four bytes matter. */
     /* The upper and lower neighbours then replace the spin itself and the spare byte. */
-#define ABOVE_AND_BELOW(s)                                    \
-    around = _mm_insert_epi8(around, at[s][-row], 4 * s + 1); \
-    around = _mm_insert_epi8(around, at[s][row], 4 * s + 3);
-    ABOVE_AND_BELOW(0) ABOVE_AND_BELOW(1) ABOVE_AND_BELOW(2) ABOVE_AND_BELOW(3)
-    /* A comparison gives -1 where it holds. The multiplications by 1 sum each lane's four bytes. */
-    __m128i each = _mm_sub_epi8(_mm_cmpeq_epi8(around, new), _mm_cmpeq_epi8(around, old));
-    volatile union { __m128i all; int32_t lane[4]; } sums; /* Loads cost less than extracts. */
-    sums.all = _mm_madd_epi16(_mm_maddubs_epi16(_mm_set1_epi8(1), each), _mm_set1_epi16(1));
-    EACH_LANE change[s] = sums.lane[s];
+    around = _mm_insert_epi8(around, f->above[site], 1);
+    around = _mm_insert_epi8(around, f->below[site], 3);
+    /* A comparison gives -1 where it holds. The multiplications by 1 sum the four bytes. */
+    const __m128i each = _mm_sub_epi8(_mm_cmpeq_epi8(around, new), _mm_cmpeq_epi8(around, old));
+    return _mm_cvtsi128_si32(_mm_madd_epi16(_mm_maddubs_epi16(ones, each), _mm_set1_epi16(1)));
 }
 
-/* Finds each lane's old spin and change of bin for step k, as `propose` in spin_moves.pxd does. */
-AVX2 INLINE void propose_four(int model, const FourLanes *f, int64_t k, int64_t *old,
-                              int64_t *change) {
-    if (model == FOUR_POTTS) potts_changes(f->spins, f->row, f->draws, k, change);
-    EACH_LANE {
-        const int8_t *spin = f->spins + f->draws[s].site[k];
-        old[s] = *spin;
-        if (model == FOUR_ISING)
-            change[s] = old[s] * (int8_t)(spin[-1] + spin[1] + spin[-f->row] + spin[f->row]) >> 1;
-        if (model >= FOUR_SIGNED) {
-            const int64_t site = f->draws[s].copy_x[k]; /* On a graph, this is the site. */
-            const int8_t *lattice = spin - site;
-            const uint32_t *to = f->around + SIGNED_DEGREE * site;
-            int8_t total = lattice[to[0]] + lattice[to[1]] + lattice[to[2]] + lattice[to[3]];
-            if (model == FOUR_SIGNED) total += lattice[to[4]] + lattice[to[5]];
-            int64_t new = f->values == 1 ? -old[s] : (int8_t)f->draws[s].value[k] - 1;
-            change[s] = f->changes[SIGNED_CHANGES_ORIGIN + 64 * old[s] + 16 * new + total];
-        }
-    }
+/* Returns the spin that step k proposes in one lane. Ising flips, and the others draw a value. */
+AVX2 INLINE int64_t new_spin(int model, const FourLanes *f, int64_t k, int s, int64_t old) {
+    if (model == FOUR_POTTS) return f->draws[s].value[k];
+    return model == FOUR_ISING || f->values == 1 ? -old : (int8_t)f->draws[s].value[k] - 1;
+}
+
+/* Returns one lane's change of bin for step k, as `propose` in spin_moves.pxd does. `old` receives
+ * the spin that the move would replace. */
+AVX2 INLINE int64_t propose_one(int model, const FourLanes *f, int64_t k, int s, int64_t *old) {
+    const int64_t at = f->draws[s].site[k];
+    const int8_t *spins = f->spins;
+    *old = spins[at];
+    if (model == FOUR_POTTS) return potts_change(f, at, f->draws[s].value + k);
+    if (model == FOUR_ISING)
+        return *old * (int8_t)(spins[at - 1] + spins[at + 1] + f->above[at] + f->below[at]) >> 1;
+    const int64_t site = f->draws[s].copy_x[k]; /* On a graph, this is the site. */
+    const int8_t *lattice = spins + at - site;
+    const uint32_t *to = f->around + SIGNED_DEGREE * site;
+    int8_t total = lattice[to[0]] + lattice[to[1]] + lattice[to[2]] + lattice[to[3]];
+    if (model == FOUR_SIGNED) total += lattice[to[4]] + lattice[to[5]];
+    const int64_t new = new_spin(model, f, k, s, *old);
+    return f->changes[SIGNED_CHANGES_ORIGIN + 64 * *old + 16 * new + total];
 }
 
 /* Stores one lane's spin with its copies, and notes the walker's bin `at` in the trail. */
@@ -123,30 +116,30 @@ AVX2 INLINE void write_outcome(int model, const FourLanes *f, int64_t k, int s, 
     d->trail[k] = at;
 }
 
-/* Returns the spin that step k proposes in one lane. Ising flips, and the others draw a value. */
-AVX2 INLINE int64_t new_spin(int model, const FourLanes *f, int64_t k, int s, int64_t old) {
-    if (model == FOUR_POTTS) return f->draws[s].value[k];
-    return model == FOUR_ISING || f->values == 1 ? -old : (int8_t)f->draws[s].value[k] - 1;
-}
-
-/* Takes steps `start` to `stop - 1` under WL. A local copy of `given` can stay in registers. */
+/* Takes steps `start` to `stop - 1` under WL. A local copy of `given` can stay in registers.
+ *
+ * A step's update of u is made at the start of the lane's next step, when its address has long been
+ * known. The first step has no update before it, so one is taken off in advance. */
 AVX2 INLINE void four_wl(int model, FourLanes *given, int64_t start, int64_t stop) {
     const FourLanes f = *given;
-    int64_t at[4], old[4], change[4];
-    EACH_LANE at[s] = f.at[s];
-    propose_four(model, &f, start, old, change);
-    for (int64_t k = start; k < stop; k++) {
+    int64_t at[4];
+    volatile int64_t step[4]; /* These stay in memory, since registers are scarce. */
+    EACH_LANE at[s] = f.at[s], step[s] = f.whole_step[s];
+    EACH_LANE f.settled[at[s]] -= step[s];
+    for (int64_t k = start; k < stop; k++)
         EACH_LANE {
-            int64_t to = at[s] + change[s];
-            int64_t limit = f.settled[at[s]] + f.draws[s].threshold[k];
-            int64_t new = new_spin(model, &f, k, s, old[s]);
-            /* An accepted move sets the walker's bin, and puts the new spin in old[s]. */
-            set_if_at_most(f.settled[to], limit, at + s, to, old + s, new);
-            write_outcome(model, &f, k, s, old[s], at[s]);
+            /* This keeps GCC from computing addresses in advance, which costs it registers. */
+            __asm__ volatile("" : "+r"(at[s]));
+            int64_t spin;
+            const int64_t to = at[s] + propose_one(model, &f, k, s, &spin);
+            f.settled[at[s]] += step[s];
+            const int64_t limit = f.settled[at[s]] + f.draws[s].threshold[k];
+            const int64_t new = new_spin(model, &f, k, s, spin);
+            /* An accepted move sets the walker's bin and the spin. */
+            set_if_at_most(f.settled[to], limit, at + s, to, &spin, new);
+            write_outcome(model, &f, k, s, spin, at[s]);
         }
-        propose_four(model, &f, k + 1, old, change);
-        EACH_LANE f.settled[at[s]] += f.whole_step[s];
-    }
+    EACH_LANE f.settled[at[s]] += step[s];
     EACH_LANE given->at[s] = at[s];
 }
 
@@ -155,19 +148,18 @@ AVX2 INLINE void four_wl(int model, FourLanes *given, int64_t start, int64_t sto
 AVX2 INLINE void four_awl(int model, FourLanes *given, int64_t start, int64_t stop) {
     const FourLanes f = *given;
     const Draws *d = f.draws;
-    int64_t at[4], to[4], old[4], change[4];
+    int64_t at[4], to[4], old[4];
     double clock = f.clock, inverse = f.inverse_clock;
     EACH_LANE at[s] = f.at[s];
     const __m256d step = _mm256_loadu_pd(f.step), squared_step = step * step;
     /* These two vectors hold `settled` and `tail` at the four walkers' bins. */
     __m256i u = (__m256i)gather(f.settled, at);
     __m256d tail = gather(f.tail, at);
-    propose_four(model, &f, start, old, change);
+    EACH_LANE to[s] = at[s] + propose_one(model, &f, start, s, old + s);
     for (int64_t k = start; k < stop; k++) {
         const double due = clock;
         clock *= f.ratio;
         inverse *= f.inverse_ratio;
-        EACH_LANE to[s] = at[s] + change[s];
         const __m256d settled_to = gather(f.settled, to), tail_to = gather(f.tail, to);
         const __m256i limit = u + _mm256_setr_epi64x(d[0].threshold[k], d[1].threshold[k],
                                                      d[2].threshold[k], d[3].threshold[k]);
@@ -187,8 +179,8 @@ AVX2 INLINE void four_awl(int model, FourLanes *given, int64_t start, int64_t st
                     : "r"(mask), "ir"(1 << s), "rm"(to[s]), "rm"(new_spin(model, &f, k, s, old[s]))
                     : "cc");
             write_outcome(model, &f, k, s, old[s], at[s]);
+            to[s] = at[s] + propose_one(model, &f, k + 1, s, old + s);
         }
-        propose_four(model, &f, k + 1, old, change);
         scatter(f.settled, at, (__m256d)u);
         scatter(f.tail, at, tail);
     }
@@ -201,7 +193,7 @@ AVX2 INLINE void four_user(int model, int with_tail, const FourLanes *given, Use
                            int64_t start, int64_t stop) {
     const FourLanes f = *given;
     int64_t *at = rule->visits.at, old[4], change[4];
-    propose_four(model, &f, start, old, change);
+    EACH_LANE change[s] = propose_one(model, &f, start, s, old + s);
     for (int64_t k = start; k < stop; k++) {
         const double due = rule->visits.power[2];
         EACH_LANE {
@@ -212,7 +204,7 @@ AVX2 INLINE void four_user(int model, int with_tail, const FourLanes *given, Use
             at[s] = here;
             write_outcome(model, &f, k, s, spin, here);
         }
-        propose_four(model, &f, k + 1, old, change);
+        EACH_LANE change[s] = propose_one(model, &f, k + 1, s, old + s);
         if (!call_rule(rule, rule->visit_lanes)) return;
     }
 }

@@ -16,12 +16,14 @@ cdef extern from "four_lanes.h" nogil:  # That header explains these declaration
         FOUR_SIGNED_4
     ctypedef struct FourLanes:
         int8_t* spins
+        const int8_t* above
+        const int8_t* below
         int64_t* settled
         double* tail
         Draws* draws
         const uint32_t* around
         const int32_t* changes
-        int64_t row, sites, values
+        int64_t sites, values
         int64_t at[4]
         int64_t whole_step[4]
         double step[4]
@@ -48,7 +50,8 @@ cdef inline void describe_model(FourLanes* four, const Context* c) noexcept nogi
     four.spins, four.settled, four.tail = c.arrays.spins, c.arrays.settled, c.arrays.tail
     four.draws = c.draws
     four.around, four.changes = c.graph.around, c.graph.changes
-    four.row, four.sites, four.values = c.plan.size + 2, c.plan.sites, c.plan.values
+    four.above, four.below = four.spins - (c.plan.size + 2), four.spins + (c.plan.size + 2)
+    four.sites, four.values = c.plan.sites, c.plan.values
 
 
 cdef inline bint try_walk_four(int rule, Context* c, int start, int stop) noexcept nogil:

@@ -21,8 +21,6 @@ cdef extern from "common.h" nogil:
     void set_if_at_most(
         int64_t a, int64_t b, int64_t* x, int64_t new_x, int64_t* y, int64_t new_y
     ) noexcept
-    # This returns x if the mask is -1, and y if it is 0, without a branch.
-    double either(int64_t mask, double x, double y) noexcept
     void prefetch(const void* address) noexcept
 
 

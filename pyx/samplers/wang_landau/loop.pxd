@@ -13,13 +13,12 @@
 #     offset               is where the walker's spins begin, after those of the lane's first walker
 #     due                  is the clock's power ρ^t, so that u = settled - tail * due (levels.pxd)
 
-from libc.math cimport sqrt
 from libc.stdint cimport int64_t, uint32_t
 
 from draws cimport Draws
 from layout cimport (
     GENERAL, GRAPH, MOVES, PAGE, WIDTH, Arrays, Clock, Context, Lane, Sad, UserRule, call_rule,
-    either, set_if_at_most,
+    set_if_at_most,
 )
 from levels cimport WALL_HEIGHT, make_live, tick, visit
 from moves cimport Proposal, WalkerHeader, finish_move, propose_move, spare_generator
@@ -30,6 +29,16 @@ from spin_moves cimport Trial, propose, write_spin
 
 cdef extern from *:
     bint likely(bint) nogil  # Cython defines this hint for the C compiler.
+
+
+cdef extern from "tail_pair.h" nogil:  # That header explains these declarations.
+    const bint PAIR_NEEDS_AVX2
+    ctypedef struct TailPair:
+        pass
+    TailPair new_pair(double tail) noexcept
+    double visit_pair(
+        TailPair*, double proposed, int64_t moved, double added, double* before
+    ) noexcept
 
 
 # A loop copies what it needs of a walker and its lane into this, which can stay in registers.
@@ -181,52 +190,48 @@ cdef inline void walk_one_lane(int model, int rule, Context* c, int start, int s
 
     The u and the tail of the walker's own level stay in registers, and reach the arrays one step
     late. A move within the level must therefore not use the arrays' values. It is always accepted,
-    so it changes its spin, and is otherwise treated as rejected. AWL begins the square roots of
-    both outcomes before it knows which one it needs.
+    so it changes its spin, and is otherwise treated as rejected. Each step proposes the next step's
+    move before it stores u, since a store to an address that is known late holds up later loads.
     """
     cdef Arrays a = c.arrays
     cdef Lane* lane = c.lanes[0]
     cdef Draws* draws = c.draws
     cdef Clock clock = lane.clock, factors = c.factors
     cdef Walker w = load_walker(rule, &a, lane, 0)
-    cdef Trial trial
-    cdef int64_t k, origin, to, settled_from, settled_to, u_to, limit, spin
+    cdef TailPair pair = new_pair(w.tail)
+    cdef int64_t k, origin, to, settled_from, settled_to, threshold, barrier, spin
     cdef int64_t moved  # This is -1 if the walker has changed its level, and otherwise 0.
     cdef int64_t row = c.plan.size + 2
     cdef int64_t settled = a.settled[w.at]  # This belongs to the walker's level.
-    cdef double due, added, tail_from, tail_to
+    cdef double due, added, tail_from, tail_before
     cdef double beta = c.plan.beta
+    cdef Trial trial = propose(model, c, lane, a.spins, row, draws, start, 0, w.remainder)
     for k in range(start, stop):
-        trial = propose(model, c, lane, a.spins, row, draws, k, 0, w.remainder)
         origin, settled_from, tail_from = w.at, settled, w.tail
         due = clock.tail
         to = origin + trial.change
-        limit = settled + draws.threshold[k]
-        spin = trial.old
-        moved = 0
+        threshold, spin, moved = draws.threshold[k], trial.old, 0
+        # A move within the level takes its new spin now, and gets a threshold that it cannot meet.
+        set_if_at_most(trial.change * trial.change, 0, &spin, trial.new, &threshold, -WALL_HEIGHT)
         settled_to = a.settled[to]
-        tail_to = a.tail[to] if rule == AWL else 0
-        # A move within the level takes its new spin now, and then meets a wall.
-        set_if_at_most(trial.change * trial.change, 0, &spin, trial.new, &settled_to, WALL_HEIGHT)
-        u_to = settled_to
+        barrier = settled_to - threshold  # The move is accepted if this is at most `settled`.
         if rule == AWL:
-            u_to -= <int64_t>((tail_to - tail_from) * due)
-        # An accepted move sets the walker's bin, its u, the spin and `moved`.
-        set_if_at_most(u_to, limit, &w.at, to, &settled, settled_to)
-        set_if_at_most(u_to, limit, &spin, trial.new, &moved, -1)
+            barrier -= <int64_t>((a.tail[to] - tail_from) * due)
+        # An accepted move sets the walker's bin, `moved`, the walker's u and the spin.
+        set_if_at_most(barrier, settled_from, &w.at, to, &moved, -1)
+        set_if_at_most(barrier, settled_from, &settled, settled_to, &spin, trial.new)
         tick(rule, &clock, &factors)
         if rule == AWL:  # This is `visit` of levels.pxd.
             added = (1 - beta) * (clock.inverse_tail * clock.inverse_tail) * (w.step * w.step)
-            w.tail = either(
-                moved, sqrt(tail_to * tail_to + added), sqrt(tail_from * tail_from + added)
-            )
-            settled += 1 + <int64_t>((w.tail - either(moved, tail_to, tail_from)) * due)
+            w.tail = visit_pair(&pair, a.tail[to], moved, added, &tail_before)
+            settled += 1 + <int64_t>((w.tail - tail_before) * due)
         else:
             settled += w.whole_step
         if model == GRAPH:  # The mask takes the new remainder if the spin changed.
             w.remainder += (trial.remainder - w.remainder) & -<int64_t>(spin != trial.old)
         write_spin(model, c, a.spins, draws, k, 0, trial.site, spin)
         draws.trail[k] = <uint32_t>w.at
+        trial = propose(model, c, lane, a.spins, row, draws, k + 1, 0, w.remainder)
         a.settled[origin] = settled_from
         if rule == AWL:
             a.tail[origin] = tail_from
@@ -276,6 +281,8 @@ cdef inline void walk_by_width(
     elif model == MOVES and is_common and c.width == 1:
         walk_lanes(model, rule, 1, c, start, stop)
     elif model == MOVES:
+        walk_any_width(model, rule, c, start, stop)
+    elif rule == AWL and c.width == 1 and PAIR_NEEDS_AVX2 and not c.has_avx2:
         walk_any_width(model, rule, c, start, stop)
     elif is_common and c.width == 1:
         walk_one_lane(model, rule, c, start, stop)

@@ -13,17 +13,19 @@ source is in pyx/samplers/wang_landau/. Its files are best read in this order:
     sweep.pxd, trail.pxd          one sweep, and the bookkeeping after each block of steps
     schedule.pxd, average.pxd     the schedules for η, and the time average of u
     user_rule.pxd, four_lanes.h   the calls to a user's rule, and the AVX2 loops
+    tail_pair.h                   the square root of a lone AWL run
     _walk.pyx, _transitions.pyx   the two modules that Python imports
 
 These choices in the kernel were made for speed:
 
 - Up to four runs are interleaved, so that the processor works on one while it waits for another.
-  Spins stay scalar, since vectors of four are no faster. Only WL, AWL and users' rules have AVX2
-  loops, which keeps the build short.
+  Those loops are limited by their loads and stores, so a run in each place of a vector is no
+  faster, and neither would more runs be. Only WL, AWL and users' rules have AVX2 loops, which keeps
+  the build short.
 - A periodic square lattice has a halo, which is a border that repeats the opposite edges. Every
   step writes to it, since a branch that spared those stores would cost more than they do.
 - A lone AWL run takes the square roots for both outcomes of a move before it knows whether the move
-  is accepted. Packing the two into one instruction gains nothing.
+  is accepted. Drawing random numbers while it waits for them gains nothing.
 
 Its arithmetic has these bounds:
 
