@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from paper_runs import SETTING
+from paper_supplement import COLOURS, STYLES
 
 from wlbench.analysis.intervals import Interval, Sample, ratio_interval, verdict
 from wlbench.analysis.scaling import exponent, exponent_gap, pooled_ratio
@@ -20,8 +22,6 @@ FOLDER = Path(__file__).parents[1] / "docs/results/paper"
 COSTS = pd.read_csv(FOLDER / "step-costs.csv", index_col=["model", "case"])
 CASES = "interleaved", "alone"
 TRANSIENT = {"ising": 100_000, "potts": 1_500_000}
-COLOURS = {"wl": "#0072B2", "awl": "#D55E00"}
-STYLES = {0.05: "-", 0.1: ":", 1.0: "--"}
 
 
 def worded(interval: Interval) -> str:
@@ -51,11 +51,26 @@ def samples(rows: pd.DataFrame, method: str) -> list[Sample]:
     return list(rows[rows["method"] == method][columns].itertuples(index=False, name=None))
 
 
+def first_equilibrations(model: str) -> pd.DataFrame:
+    """Return a row for each setting, from whichever of its two sources has more runs.
+
+    One is the report of reproduction.toml, and the other is what paper_runs.py has stored so far.
+    The same replicate is the same run in both.
+    """
+    runs = pd.read_csv(FOLDER / "runs/runs.csv").query("model == @model and eta0 != 0.1")
+    assert runs["first_equilibration_sweeps"].notna().all(), "a run never equilibrated"
+    from_pieces = runs.groupby(SETTING, as_index=False)["first_equilibration_sweeps"].agg(
+        first_equilibration_sweeps_mean="mean", first_equilibration_sweeps_sd="std", runs="size"
+    )
+    both = pd.concat([pd.read_csv(FOLDER / f"{model}_summary.csv"), from_pieces])
+    return both.sort_values(["size", "runs"]).drop_duplicates(SETTING, keep="last")
+
+
 def first_equilibration() -> None:
     """Compare AWL's and WL's times to the first equilibration, and draw them by size."""
     figure = Figure((9, 3.6), layout="constrained")
     for ax, model in zip(figure.subplots(1, 2), TRANSIENT, strict=True):
-        table = pd.read_csv(FOLDER / f"{model}_summary.csv").sort_values("size")
+        table = first_equilibrations(model)
         for eta0 in 0.05, 1.0:
             rows = table[table["eta0"] == eta0]
             sizes, awl, wl = rows["size"].unique(), samples(rows, "awl"), samples(rows, "wl")
