@@ -6,8 +6,8 @@ The whole preset takes about 40 CPU hours, and its database is too large to keep
 four replicates of one setting, which takes at most 15 minutes. Its results are added to these files
 as soon as it ends, and the same command later goes on with the pieces that they lack:
 
-    runs.csv      a row for each run, with its equilibrations and its errors at the end of the budget
-    heat.csv      a row for each piece, with the mean C(T) of its runs at the end of the budget
+    runs.csv      a row for each run, with its equilibrations, and its errors after the budget
+    heat.csv      a row for each piece, with the mean C(T) of its runs after the budget
     epsilon.csv   a row for each run of Figure 3 and each of that figure's sweeps
 
 Ising at L = 80 is left out, since studies/reproduction.toml already has all of its runs.
@@ -69,12 +69,16 @@ def grids_of(piece: Piece) -> list[dict]:
     ]
 
 
+def study_of(piece: Piece) -> Study:
+    """Return the study of which the piece is one shard."""
+    return Study(name="paper", replicates=PRESET["replicates"], grid=grids_of(piece))
+
+
 def run_piece(piece: Piece) -> dict[str, pd.DataFrame]:
     """Run a piece in a temporary database, and return its rows for each file."""
-    study = Study(name="paper", replicates=PRESET["replicates"], grid=grids_of(piece))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "piece.db")
-        result = run_study(study, path, jobs=1, shard=f"{piece.shard}/{SHARDS}")
+        result = run_study(study_of(piece), path, jobs=1, shard=f"{piece.shard}/{SHARDS}")
         if result.failed or result.unfinished:
             raise RuntimeError(f"{piece} did not finish")
         database = Database(path)

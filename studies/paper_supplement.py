@@ -30,7 +30,7 @@ def counts() -> pd.DataFrame:
     for model, size, method, eta0 in table.query("method == 'awl'").index:
         awl, wl = (model, size, method, eta0), (model, size, "wl", eta0)
         if wl in table.index:
-            samples = (table.loc[key, ["count_mean", "count_sd", "runs"]] for key in (awl, wl))
+            samples = table.loc[[awl, wl], ["count_mean", "count_sd", "runs"]].to_numpy()
             for name, value in named_interval("count_ratio", ratio_interval(*samples)).items():
                 table.loc[awl, name] = value
     for number in TIMED:

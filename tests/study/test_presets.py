@@ -1,6 +1,8 @@
 """The presets hold the paper's settings, and scale down."""
 
+import functools
 import hashlib
+import importlib
 
 import pytest
 from harness_tools import ROOT
@@ -75,3 +77,16 @@ def test_every_method_of_a_suite_meets_every_problem_and_a_reference(preset):
     pairs = {(group.model, entry_of(group.method.key)) for group in groups}
     assert (len(models), len({entry for _, entry in pairs}), len(pairs)) == (9, 8, 72)
     assert not any(map(lacks_reference, models))
+
+
+def test_the_pieces_of_the_paper_ask_for_the_same_runs_as_its_preset(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "studies")
+    paper_runs = importlib.import_module("paper_runs")
+    monkeypatch.setattr(paper_runs, "FOLDER", tmp_path)  # No piece has been run there.
+    asked, study_of = [], functools.cache(paper_runs.study_of)
+    for piece in paper_runs.missing_pieces():
+        runs = runs_of(study_of(piece._replace(shard=0)), Shard(piece.shard, paper_runs.SHARDS))
+        asked += [((str(g.model), str(g.method), number), budget) for g, number, budget in runs]
+    wanted = {run: budget for run, budget in budgets("paper").items() if run[0] != "Ising L=80"}
+    assert len(asked) == len(wanted)
+    assert dict(asked) == wanted
