@@ -19,11 +19,12 @@ from wlbench.samplers.streams import child
 from wlbench.support.arrays import Floats
 
 FIRST_SEED = 101  # No shipped reference was made with these seeds.
+VERSIONS = {"old": 4, "new": 5}
 
 
-def estimate(model: Model, seconds: float, seed: int, *, overrelaxed: bool) -> DosResult:
+def estimate(model: Model, seconds: float, seed: int, version: int) -> DosResult:
     seeds = [child(np.random.SeedSequence(seed), 0)]
-    walk = SquareWalk(model, seeds, detailed=True, overrelaxed=overrelaxed)
+    walk = SquareWalk(model, seeds, detailed=True, version=version)
     spent = spend(walk, seconds, np.inf)
     return new_result(model, walk.finding(), walk.sweeps * walk.walkers, spent, "")
 
@@ -53,7 +54,7 @@ def race(model: Model, seconds: float, seeds: int, names: list[str]) -> None:
     results: dict[str, list[DosResult]] = {name: [] for name in names}
     for seed in range(FIRST_SEED, FIRST_SEED + seeds):
         for name in names:
-            results[name].append(estimate(model, seconds, seed, overrelaxed=name == "new"))
+            results[name].append(estimate(model, seconds, seed, VERSIONS[name]))
     print(f"{model}, {seconds:g} s, {seeds} seeds")
     for name, found in results.items():  # An estimate that missed a level has no errors at all.
         results[name] = [result for result in found if np.isfinite(result.log_g_error).all()]
@@ -75,4 +76,4 @@ def race(model: Model, seconds: float, seeds: int, names: list[str]) -> None:
 
 if __name__ == "__main__":
     size, q, seconds, seeds, *chosen = sys.argv[1:]
-    race(Model("potts", int(size), q=int(q)), float(seconds), int(seeds), chosen or ["old", "new"])
+    race(Model("potts", int(size), q=int(q)), float(seconds), int(seeds), chosen or list(VERSIONS))

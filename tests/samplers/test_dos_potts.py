@@ -59,7 +59,7 @@ def scores(result):
 )
 def test_which_models_take_the_walk_and_which_are_split(size, q, start, version, segments):
     model = Model("potts", size, q=q)
-    windows = window_set_for(model, start, mirror=True)
+    windows = window_set_for(model, start)
     assert (stream_version(model, Method("dos")) == 5) == windows.overrelaxed == (version == 5)
     assert windows.segments == segments
     assert np.diff(windows.segment_edges).min() > 2

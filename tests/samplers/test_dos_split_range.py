@@ -48,7 +48,7 @@ def split_walk(small):
     ids=str,
 )
 def test_only_large_symmetric_ising_from_order_is_split(model, start, segments):
-    windows = window_set_for(model, start, mirror=True)
+    windows = window_set_for(model, start)
     assert windows.segments == segments
     assert np.diff(windows.segment_edges).min() > 2
     assert (

@@ -29,14 +29,7 @@ class SquareRun(DosRun):
     def __init__(
         self, model: SpinModel, start: str | None, version: int, seed: np.random.SeedSequence
     ) -> None:
-        walk = SquareWalk(
-            model,
-            [seed],
-            detailed=False,
-            start=start,
-            clusters=version >= 4,
-            overrelaxed=version >= 5,
-        )
+        walk = SquareWalk(model, [seed], detailed=False, start=start, version=version)
         super().__init__(walk)
         self._windows, self.counters = walk.windows, Counters(0.0)
         self._seen = np.zeros(walk.windows.levels.size, np.bool_)

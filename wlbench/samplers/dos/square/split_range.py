@@ -13,6 +13,7 @@ from wlbench.model.spins.model import SpinModel
 from wlbench.samplers import portable
 from wlbench.samplers.dos.square.potts import PottsWindowSet, gains_from_overrelaxation
 from wlbench.samplers.dos.square.windows import LOW_WINDOWS, WindowSet
+from wlbench.samplers.protocol import NEWEST
 from wlbench.support.arrays import Floats, Ints
 
 MIN_SPLIT_LATTICE = 128
@@ -38,22 +39,20 @@ _MAX_SMOOTHING = 4  # A bin takes the counts of at most this many bins on either
 _VISITS_WITHOUT_SMOOTHING = 200  # Smoothing ends once the bins have more visits than this.
 
 
-def window_set_for(
-    model: SpinModel,
-    start: str | None,
-    *,
-    mirror: bool,
-    clusters: bool = True,
-    overrelaxed: bool = True,
-) -> WindowSet:
-    """Return the model's windows, split into segments if the model and the start allow that."""
-    if overrelaxed and gains_from_overrelaxation(model):
+def window_set_for(model: SpinModel, start: str | None, version: int = NEWEST) -> WindowSet:
+    """Return the model's windows, split into segments if the model and the start allow that.
+
+    Stream version 4 brought cluster updates, and version 5 the walk of potts.py.
+    """
+    if version < 4:
+        return WindowSet(model, mirror=True, clusters=False)
+    if version >= 5 and gains_from_overrelaxation(model):
         large = model.size >= MIN_SPLIT_POTTS_LATTICE and model.q in _SPLIT_POTTS_STATES
         return SplitPottsWindowSet(model) if large and start != "random" else PottsWindowSet(model)
     large_ising = model.size >= MIN_SPLIT_LATTICE and model.symmetric
-    if large_ising and mirror and clusters and start != "random":
+    if large_ising and start != "random":
         return SplitWindowSet(model)
-    return WindowSet(model, mirror, clusters)
+    return WindowSet(model, mirror=True)
 
 
 class _Segments(WindowSet):

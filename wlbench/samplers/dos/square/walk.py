@@ -26,6 +26,7 @@ from wlbench.samplers.dos.walk import (
     groups_per_part,
     too_few_crossings,
 )
+from wlbench.samplers.protocol import NEWEST
 from wlbench.samplers.records import Estimate
 from wlbench.samplers.shared.level_sums import Recorder, joined_sums
 
@@ -35,10 +36,8 @@ _MAX_DUALITY_MISS = 5  # Before its correction, ln g may miss duality by this ma
 class SquareWalk(Walk[SquareBatch]):
     """An antiferromagnet is walked as its ferromagnet, whose staggered M is then its own M.
 
-    `mirror` and `clusters` allow the use of g(E) = g(-E), and of cluster updates. `overrelaxed`
-    allows the walk of potts.py.
-
-    samplers/dos/walk.py explains the interface `Walk`.
+    An older stream `version` gives the walk of an earlier release. samplers/dos/walk.py explains
+    the interface `Walk`.
     """
 
     walkers_per_part = WALKERS
@@ -50,14 +49,9 @@ class SquareWalk(Walk[SquareBatch]):
         *,
         detailed: bool,
         start: str | None = None,
-        mirror: bool = True,
-        clusters: bool = True,
-        overrelaxed: bool = True,
+        version: int = NEWEST,
     ) -> None:
-        windows = window_set_for(
-            model._core, start, mirror=mirror, clusters=clusters, overrelaxed=overrelaxed
-        )
-        self.windows = windows
+        self.windows = windows = window_set_for(model._core, start, version)
         self._negated = (model._coupling or 0) < 0
         groups = groups_per_part(len(seeds)) if detailed else 1
 
