@@ -34,7 +34,7 @@ SMALL = {
     "honeycomb": Model("potts", 3, q=2, lattice="honeycomb", disorder_seed=1),
 }
 DILUTED = Model("ising", 4, lattice="cubic", couplings=couplings((3, 4, 4, 4), [-2.5, 0, 0, 2.5]))
-TWINNED = SMALL | {"every-degree": DILUTED, "two-slabs": Model("ising", 9, disorder_seed=1)}
+TWINNED = SMALL | {"every-degree": DILUTED, "two-lattices": Model("ising", 9, disorder_seed=1)}
 
 
 def walked(model, sweeps, seed=SEED):
@@ -45,7 +45,7 @@ def walked(model, sweeps, seed=SEED):
 
 
 def replicas(part):
-    """Return a part's spins as ±1, with the axes side, temperature, walker and site."""
+    """Return a part's spins as ±1, by the sign of T, temperature, walker and site."""
     spins = np.unpackbits(part.arrays["spins"][:, :, None, :-1], axis=2, bitorder="little")
     return 2 * spins.reshape(len(spins), -1, *spins.shape[3:]).swapaxes(2, 3).astype(int) - 1
 
@@ -53,7 +53,7 @@ def replicas(part):
 @pytest.mark.parametrize("kind", TWINNED)
 def test_the_kernel_walks_counts_and_records_as_its_twin(kind, monkeypatch):
     monkeypatch.setattr(temperatures, "_COLD_SWEEPS", 3)
-    model, sweeps, parts = TWINNED[kind], 2 if kind == "two-slabs" else 6, []
+    model, sweeps, parts = TWINNED[kind], 2 if kind == "two-lattices" else 6, []
     for path in PATHS:
         monkeypatch.setenv("WLBENCH_ISA", path)
         walk = GlassWalk(model, [SEED], detailed=True)
@@ -62,8 +62,10 @@ def test_the_kernel_walks_counts_and_records_as_its_twin(kind, monkeypatch):
         while part.sweeps < sweeps:
             part.advance(sweeps - part.sweeps)
         parts.append(part)
-    slab_sweeps = temperatures.slab_sweeps(walk._bonds)
-    twin = GlassTwin(model, first_spins, part.arrays["odds"], slab_sweeps, streams.child(SEED, 0))
+    lattice_sweeps = temperatures.lattice_sweeps(walk._bonds)
+    twin = GlassTwin(
+        model, first_spins, part.arrays["acceptances"], lattice_sweeps, streams.child(SEED, 0)
+    )
     for _ in range(sweeps):
         twin.sweep()
 
@@ -74,7 +76,7 @@ def test_the_kernel_walks_counts_and_records_as_its_twin(kind, monkeypatch):
     flips[..., steps.size] = 1
     counts = np.zeros((32, model.bins.count, flips.shape[-1]), int)
     np.add.at(counts, (np.arange(32), bins), flips)
-    # Each sweep takes the magnetization at the next temperature of every slab.
+    # Each sweep takes the magnetization at the next temperature of every lattice.
     recorded = np.arange(len(samples)), (1 + np.arange(len(samples)) * sweeps // len(samples)) % 8
     m = np.abs(samples[recorded].sum(axis=-1))
     sums = np.zeros((32, model.bins.count, 4))
@@ -150,22 +152,25 @@ def test_a_walk_does_not_converge_before_its_walkers_have_mixed():
     assert walked(GLASS, 2000).finding().warning is None
 
 
-@pytest.mark.parametrize("side", [0, 1])
-def test_a_level_that_one_walker_finds_late_takes_back_the_convergence(side):
+@pytest.mark.parametrize("negative", [0, 1])
+def test_a_level_that_one_walker_finds_late_takes_back_the_convergence(negative):
     walk = walked(Model("ising", 9, disorder_seed=1), 4000)
     arrays = walk.parts[0].arrays
     assert walk.finding().warning is None
-    arrays["depths"][side, 5] -= 2
-    arrays["reached_at"][side, 5] = 4000
+    arrays["depths"][negative, 5] -= 2
+    arrays["reached_at"][negative, 5] = 4000
     assert "only 0 of the 32 walkers" in walk.finding().warning
     spend(walk, np.inf, 4096 * walk.walkers)
     assert arrays["kept_since"] == 2048
 
 
 def test_temperatures_gather_where_the_energy_changes_most():
-    odds = np.array([4096, 2048, 1024, 512, 256])
-    assert temperatures.respaced(odds, np.array([40, 30, 20, 10, 0]), 2).tolist() == odds.tolist()
-    steep_at_the_end = temperatures.respaced(odds, np.array([28, 27, 26, 25, 0]), 2)
+    acceptances = np.array([4096, 2048, 1024, 512, 256])
+    assert (
+        temperatures.respaced(acceptances, np.array([40, 30, 20, 10, 0]), 2).tolist()
+        == acceptances.tolist()
+    )
+    steep_at_the_end = temperatures.respaced(acceptances, np.array([28, 27, 26, 25, 0]), 2)
     assert steep_at_the_end.tolist() == [4096, 1024, 446, 338, 256]
 
 
@@ -200,11 +205,11 @@ def test_each_stream_version_keeps_its_trajectory(version, sweeps, digest):
     assert hashlib.sha256(lanes.save(0).arrays["spins"].tobytes()).hexdigest()[:16] == digest
 
 
-@pytest.mark.parametrize("name", ["spins", "odds", "counts"])
+@pytest.mark.parametrize("name", ["spins", "acceptances", "counts"])
 def test_a_state_that_does_not_fit_is_refused(name):
     lanes = started(GLASS, Method("dos"), [3])
     state = lanes.save(0)
-    state.arrays[name] = 0 * state.arrays[name] if name == "odds" else np.zeros(3)
+    state.arrays[name] = 0 * state.arrays[name] if name == "acceptances" else np.zeros(3)
     with pytest.raises(DamagedError):
         lanes.load(0, state)
 

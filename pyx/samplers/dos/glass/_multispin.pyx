@@ -1,7 +1,7 @@
 """This kernel tempers the 32 walkers of one part of a walk on a ±J glass, and counts their flips.
 
-multispin.h explains slabs and pools. wlbench/samplers/dos/glass/part.py is the only caller, and
-describes the arrays.
+multispin.h explains how replicas are packed into lattices. wlbench/samplers/dos/glass/part.py is
+the only caller, and describes the arrays.
 """
 from libc.stdint cimport int8_t, int32_t, int64_t, uint8_t, uint16_t, uint64_t
 
@@ -11,7 +11,7 @@ from level_sums cimport MagnetizationSums, add_magnetizations, magnetization_sum
 
 cdef extern from "multispin.h" nogil:
     enum:
-        PLANES, MAX_DEGREE, POOL, MAX_SEGMENT, CHANGES
+        PLANES, MAX_DEGREE, TABLE, MAX_SEGMENT, CHANGES
     ctypedef struct Segment:
         pass
     ctypedef struct Glass:
@@ -26,9 +26,9 @@ cdef extern from "multispin.h" nogil:
     const GlassLoops* find_glass_loops(const char* name) noexcept
     void unpack_plane(const Glass*, const void* spins, int k, void* batch) noexcept
 
-TEMPERATURES_PER_SLAB = PLANES
+TEMPERATURES_PER_LATTICE = PLANES
 MOST_BONDS = MAX_DEGREE
-POOL_BYTES = POOL
+TABLE_BYTES = TABLE
 SEGMENT_SITES = MAX_SEGMENT
 
 
@@ -48,7 +48,7 @@ cdef class Tempering:
     cdef uint8_t[::1] lowest_spins
     cdef const uint8_t[:, :, ::1] patterns
     cdef const float[:, ::1] gaps
-    cdef const int64_t[::1] changes, slab_sweeps
+    cdef const int64_t[::1] changes, lattice_sweeps
     cdef int32_t[:, ::1] bins
     cdef int8_t[:, ::1] unpacked
 
@@ -67,7 +67,7 @@ cdef class Tempering:
         self.reached_at, self.found_at = arrays["reached_at"], arrays["found_at"]
         self.arrivals, self.lowest_spins = arrays["arrivals"], arrays["lowest_spins"]
         self.patterns, self.gaps = tables["patterns"], tables["gaps"]
-        self.changes, self.slab_sweeps = tables["changes"], tables["slab_sweeps"]
+        self.changes, self.lattice_sweeps = tables["changes"], tables["lattice_sweeps"]
         self.bins, self.unpacked = tables["bins"], tables["unpacked"]
         self.magnetization = magnetization_sums_of(recorder)
         self.glass = Glass(
@@ -80,52 +80,55 @@ cdef class Tempering:
 
         The walk stops early after a sweep that finds a new level.
         """
-        cdef int64_t side, sweep = begin
+        cdef int64_t negative, sweep = begin
         cdef bint found = False
         with nogil:
             while sweep < end and not found:
                 sweep += 1
-                for side in range(self.spins.shape[0]):
-                    found |= self.sweep_side(side, sweep)
+                for negative in range(self.spins.shape[0]):
+                    found |= self.sweep_replicas(negative, sweep)
         return sweep
 
-    cdef bint sweep_side(self, int64_t side, int64_t sweep) noexcept nogil:
-        """Update, sample and swap the replicas of one side. Return whether a level was found."""
+    cdef bint sweep_replicas(self, int64_t negative, int64_t sweep) noexcept nogil:
+        """Update, sample and swap the replicas at T > 0, or those at a `negative` T.
+
+        Return whether a level was found.
+        """
         cdef Stream* stream = <Stream*>&self.stream[0]
         cdef int32_t flips[CHANGES][PLANES][BATCH]
-        cdef int64_t slab, walker, slabs = self.spins.shape[1]
+        cdef int64_t lattice, walker, lattices = self.spins.shape[1]
         cdef uint8_t* spins
         cdef bint found = False
-        for slab in range(slabs):
-            spins = &self.spins[side, slab, 0, 0]
+        for lattice in range(lattices):
+            spins = &self.spins[negative, lattice, 0, 0]
             self.loops.sweep(
-                &self.glass, spins, &self.patterns[side, slab, 0], side, self.slab_sweeps[slab],
-                slab == 0, stream,
+                &self.glass, spins, &self.patterns[negative, lattice, 0], negative,
+                self.lattice_sweeps[lattice], lattice == 0, stream,
             )
-            self.loops.count(&self.glass, spins, &self.bins[slab * PLANES, 0], flips)
-            found |= self.add_counts(slab, flips, sweep)
-            self.note_depths(side, slab, sweep)
+            self.loops.count(&self.glass, spins, &self.bins[lattice * PLANES, 0], flips)
+            found |= self.add_counts(lattice, flips, sweep)
+            self.note_depths(negative, lattice, sweep)
             if self.magnetization.sums != NULL:
-                self.sample_magnetization(spins, slab, sweep % PLANES)
+                self.sample_magnetization(spins, lattice, sweep % PLANES)
 
         # The word after the sites marks the replicas that have been at T = ∞ since they were last
         # at the lowest temperature.
-        cdef uint8_t* hottest = &self.spins[side, 0, self.glass.sites, 0]
-        cdef uint8_t* coldest = &self.spins[side, slabs - 1, self.glass.sites, 0]
+        cdef uint8_t* hottest = &self.spins[negative, 0, self.glass.sites, 0]
+        cdef uint8_t* coldest = &self.spins[negative, lattices - 1, self.glass.sites, 0]
         for walker in range(BATCH):
             hottest[walker] |= 1
-            self.arrivals[side] += coldest[walker] >> (PLANES - 1)
+            self.arrivals[negative] += coldest[walker] >> (PLANES - 1)
             coldest[walker] &= (1 << (PLANES - 1)) - 1
         self.loops.swap(
-            &self.glass, &self.spins[side, 0, 0, 0], slabs, &self.bins[0, 0], &self.gaps[side, 0],
-            stream,
+            &self.glass, &self.spins[negative, 0, 0, 0], lattices, &self.bins[0, 0],
+            &self.gaps[negative, 0], stream,
         )
         return found
 
     cdef bint add_counts(
-        self, int64_t slab, int32_t flips[CHANGES][PLANES][BATCH], int64_t sweep
+        self, int64_t lattice, int32_t flips[CHANGES][PLANES][BATCH], int64_t sweep
     ) noexcept nogil:
-        """Add a slab's replicas to the transition counts. Return whether a level was found."""
+        """Add a lattice's replicas to the transition counts. Return whether a level was found."""
         cdef int64_t k, walker, level, j, groups = self.counts.shape[0]
         cdef int64_t bins = self.counts.shape[1], middle = self.counts.shape[2] // 2
         cdef const int64_t* changes = &self.changes[0]
@@ -133,7 +136,7 @@ cdef class Tempering:
         cdef bint found = False
         for walker in range(BATCH):
             for k in range(PLANES):
-                level = self.bins[slab * PLANES + k, walker]
+                level = self.bins[lattice * PLANES + k, walker]
                 if level >= bins:
                     continue
                 if not self.found_at[level]:
@@ -145,24 +148,24 @@ cdef class Tempering:
                     row[-1 - j] += flips[MAX_DEGREE - changes[j]][k][walker]
         return found
 
-    cdef void note_depths(self, int64_t side, int64_t slab, int64_t sweep) noexcept nogil:
-        """Add a slab's bins to their sums, and note each walker that has gone further out."""
+    cdef void note_depths(self, int64_t negative, int64_t lattice, int64_t sweep) noexcept nogil:
+        """Add a lattice's bins to their sums, and note each walker that has gone further out."""
         cdef int64_t k, walker, depth, total
         for k in range(PLANES):
             total = 0
             for walker in range(BATCH):
-                depth = self.bins[slab * PLANES + k, walker]
+                depth = self.bins[lattice * PLANES + k, walker]
                 total += depth
-                if side:
+                if negative:
                     depth = self.top - depth
-                if depth < self.depths[side, walker]:
-                    if not side:
-                        self.keep_if_lowest(slab, k, walker, depth)
-                    self.depths[side, walker], self.reached_at[side, walker] = depth, sweep
-            self.bin_sums[side, slab * PLANES + k] += total
+                if depth < self.depths[negative, walker]:
+                    if not negative:
+                        self.keep_if_lowest(lattice, k, walker, depth)
+                    self.depths[negative, walker], self.reached_at[negative, walker] = depth, sweep
+            self.bin_sums[negative, lattice * PLANES + k] += total
 
     cdef void keep_if_lowest(
-        self, int64_t slab, int64_t k, int64_t walker, int64_t level
+        self, int64_t lattice, int64_t k, int64_t walker, int64_t level
     ) noexcept nogil:
         """Copy a replica's spins if no walker has been as low."""
         cdef int64_t other, site
@@ -170,19 +173,19 @@ cdef class Tempering:
             if self.depths[0, other] <= level:
                 return
         for site in range(self.glass.sites):
-            self.lowest_spins[site] = self.spins[0, slab, site, walker] >> k & 1
+            self.lowest_spins[site] = self.spins[0, lattice, site, walker] >> k & 1
 
     cdef void sample_magnetization(
-        self, const uint8_t* spins, int64_t slab, int64_t k
+        self, const uint8_t* spins, int64_t lattice, int64_t k
     ) noexcept nogil:
-        """Add the replicas at a slab's temperature k to the sums.
+        """Add the replicas at a lattice's temperature k to the sums.
 
         Each group's sums have one row more than its counts, which takes the bins beyond the range.
         """
         cdef int64_t rows[BATCH]
         cdef int64_t walker, level, groups = self.counts.shape[0], bins = self.counts.shape[1]
         for walker in range(BATCH):
-            level = self.bins[slab * PLANES + k, walker]
+            level = self.bins[lattice * PLANES + k, walker]
             rows[walker] = walker * groups // BATCH * (bins + 1) + min(level, bins)
         unpack_plane(&self.glass, spins, k, &self.unpacked[0, 0])
         add_magnetizations(&self.magnetization, &self.unpacked[0, 0], rows)

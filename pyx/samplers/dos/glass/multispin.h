@@ -1,17 +1,18 @@
 /* These loops do parallel tempering on a ±J glass, with one bit for each spin (multi-spin coding).
  *
- * A *slab* holds 256 replicas, with a word of 32 bytes for each site. Byte w belongs to walker w,
- * and its bit k is that walker's replica at the slab's temperature k. The temperatures fall with k,
- * and go on falling in the next slab. Arrays over a slab's replicas have the index [k][w]. After
- * the sites comes one more word, whose bits move with the replicas when those are swapped.
+ * 256 replicas are packed into one lattice, with a word of 32 bytes for each site. Byte w belongs
+ * to walker w, and its bit k is that walker's replica at the lattice's temperature k. The
+ * temperatures fall with k, and go on falling in the next lattice. Arrays over a lattice's replicas
+ * have the index [k][w]. After the sites comes one more word, whose bits move with the replicas
+ * when those are swapped.
  *
  * A replica's bin is its number of unsatisfied bonds. The Metropolis rule accepts a flip that
  * raises the bin by n units with the chance p^n, so it needs n random bits that are each set with
  * the chance p. The unit is 2 if every site has an even number of bonds, and otherwise 1.
  *
- * Those bits come from a cyclic *pool* of bytes, in which bit k is set in exactly the fraction p of
- * the bytes, for the p of temperature k. A word is read at a random place in it. So each replica
- * gets its bit with exactly the right chance, and independently of all its other bits.
+ * Those bits come from a cyclic table of random bytes, in which bit k is set in exactly the
+ * fraction p of the bytes, for the p of temperature k. A word is read at a random place in it. So
+ * each replica gets its bit with exactly the right chance, and independently of all its other bits.
  *
  * Every instruction set gives the same bits, as in common.h.
  */
@@ -19,9 +20,9 @@
 #include "common.h"
 
 enum {
-    PLANES = 8,         /* A slab has so many temperatures. */
+    PLANES = 8,         /* A packed lattice has so many temperatures. */
     MAX_DEGREE = 6,     /* A site has at most so many bonds. */
-    POOL = 4096,        /* The pool has so many bytes, and every p is a multiple of 1 / POOL. */
+    TABLE = 4096,       /* The table has so many bytes, and every p is a multiple of 1 / TABLE. */
     MAX_SEGMENT = 1024, /* A segment has at most so many sites, which keeps a `Tally` in bytes. */
     TALLY_WORDS = 16,   /* A `Tally` takes so many words at a time. */
     CHANGES = 2 * MAX_DEGREE + 1, /* A flip can change the bin by so many different amounts. */
@@ -29,7 +30,7 @@ enum {
 
 typedef uint64_t Word __attribute__((vector_size(BATCH), aligned(1), may_alias));
 typedef uint8_t Bytes __attribute__((vector_size(BATCH), aligned(1), may_alias));
-typedef uint16_t Place __attribute__((may_alias)); /* Modulo POOL, this is a place in the pool. */
+typedef uint16_t Place __attribute__((may_alias)); /* Modulo TABLE, it is a place in the table. */
 typedef int32_t ByReplica[PLANES][BATCH];
 static const uint64_t LOWEST_BITS = 0x0101010101010101; /* This is bit 0 of each byte. */
 
@@ -67,24 +68,25 @@ INLINE void find_unsatisfied(const Word *spins, const Word *own, const uint16_t 
     }
 }
 
-/* Fills the pool from a pattern, which holds a pool twice over. Each temperature's bits are turned
- * by a random distance, so that on average those of two temperatures are not correlated. */
-INLINE void fill_pool(uint8_t *__restrict pool, const uint8_t *pattern, Stream *stream) {
+/* Fills the table of random bytes from a pattern, which holds a table twice over. Each
+ * temperature's bits are turned by a random distance, so that on average those of two temperatures
+ * are not correlated. */
+INLINE void fill_table(uint8_t *__restrict table, const uint8_t *pattern, Stream *stream) {
     const uint8_t *turned[PLANES];
-    for (int k = 0; k < PLANES; k++) turned[k] = pattern + spare_word(stream) % POOL;
-    for (int i = 0; i < POOL; i += BATCH) {
+    for (int k = 0; k < PLANES; k++) turned[k] = pattern + spare_word(stream) % TABLE;
+    for (int i = 0; i < TABLE; i += BATCH) {
         Bytes bits = {0};
         UNROLL for (int k = 0; k < PLANES; k++)
             bits |= *(const Bytes *)(turned[k] + i) & (uint8_t)(1 << k);
-        *(Bytes *)(pool + i) = bits;
+        *(Bytes *)(table + i) = bits;
     }
-    memcpy(pool + POOL, pool, BATCH);
+    memcpy(table + TABLE, table, BATCH);
 }
 
 /* Tries to flip each site of a segment. At a negative temperature all bits of `negated` are set,
  * which exchanges the parts of the satisfied and the unsatisfied bonds. */
 INLINE void sweep_segment(Word *spins, const uint16_t *row, const int8_t *signs, int sites,
-                          int degree, int unit, uint64_t negated, const uint8_t *pool,
+                          int degree, int unit, uint64_t negated, const uint8_t *table,
                           const Place *places) {
     for (int i = 0; i < sites; i++, row += degree + 1, signs += degree + 1) {
         const Word own = spins[row[0]] ^ negated;
@@ -93,22 +95,22 @@ INLINE void sweep_segment(Word *spins, const uint16_t *row, const int8_t *signs,
         /* With n unsatisfied bonds, a flip raises the bin by degree - 2 n. So each unsatisfied bond
          * spares a replica the random bits for a rise of 2. */
         UNROLL for (int n = 1; 2 * n <= degree + 1; n++) {
-            flip &= *(const Word *)(pool + *places++ % POOL);
-            if (unit == 1 && 2 * n <= degree) flip &= *(const Word *)(pool + *places++ % POOL);
+            flip &= *(const Word *)(table + *places++ % TABLE);
+            if (unit == 1 && 2 * n <= degree) flip &= *(const Word *)(table + *places++ % TABLE);
             flip |= at_least[n];
         }
         spins[row[0]] ^= flip;
     }
 }
 
-/* Takes some Metropolis sweeps of a slab, at the temperatures of a pattern. */
-INLINE void sweep_slab(const Glass *glass, Word *spins, const uint8_t *pattern, int negative,
-                       int sweeps, Stream *stream) {
+/* Takes some Metropolis sweeps of a packed lattice, at the temperatures of a pattern. */
+INLINE void sweep_lattice(const Glass *glass, Word *spins, const uint8_t *pattern, int negative,
+                          int sweeps, Stream *stream) {
     enum { PLACES = 2 * BLOCK }; /* A block of random words gives so many places. */
     Words random[MAX_SEGMENT * MAX_DEGREE / PLACES] __attribute__((aligned(64)));
-    uint8_t pool[POOL + BATCH] __attribute__((aligned(64)));
+    uint8_t table[TABLE + BATCH] __attribute__((aligned(64)));
     const uint64_t negated = -(uint64_t)negative;
-    fill_pool(pool, pattern, stream);
+    fill_table(table, pattern, stream);
     for (int sweep = 0; sweep < sweeps; sweep++)
         for (int s = 0, first = 0; s < glass->segment_count; s++) {
             const Segment segment = glass->segments[s];
@@ -118,14 +120,14 @@ INLINE void sweep_slab(const Glass *glass, Word *spins, const uint8_t *pattern, 
             do fill(stream->moves, random + b, BLOCK);
             while (++b * PLACES < segment.sites * segment.degree / glass->unit);
 #define SWEEP(unit) \
-    sweep_segment(spins, row, signs, segment.sites, degree, unit, negated, pool, (Place *)random)
+    sweep_segment(spins, row, signs, segment.sites, degree, unit, negated, table, (Place *)random)
             BY_DEGREE(segment.degree, if (degree % 2 || glass->unit == 1) SWEEP(1); else SWEEP(2))
 #undef SWEEP
             first += segment.sites * (segment.degree + 1);
         }
 }
 
-/* Draws the replicas at a slab's first temperature afresh, which is an exact sample at T = ∞. */
+/* Draws the replicas at a lattice's first temperature afresh, as an exact sample at T = ∞. */
 INLINE void redraw_hottest(const Glass *glass, Word *spins, Stream *stream) {
     Words random;
     for (int site = 0; site < glass->sites; site++) {
@@ -207,16 +209,16 @@ INLINE void count_flips(const Glass *glass, const Word *spins, ByReplica *__rest
 
 /* Offers a swap to the replicas at each two neighbouring temperatures t and t + 1, for all t of one
  * parity. `bins` has a row for each t, and gaps[t] is the rise of 1/T per bin from t to t + 1. */
-INLINE void swap_replicas(const Glass *glass, Word *spins, int slabs, int32_t (*bins)[BATCH],
+INLINE void swap_replicas(const Glass *glass, Word *spins, int lattices, int32_t (*bins)[BATCH],
                           const float *gaps, int parity, Stream *stream) {
     const int words = glass->sites + 1;
-    for (int slab = 0; slab < slabs; slab++, spins += words) {
-        const int is_last = slab == slabs - 1;
+    for (int lattice = 0; lattice < lattices; lattice++, spins += words) {
+        const int is_last = lattice == lattices - 1;
         uint8_t accepted[BATCH] = {0}; /* Bit k stands for the swap of k with the next. */
         Words random;
         fill(stream->thresholds, &random, BLOCK);
         KEEP_LOOP for (int k = parity; k < PLANES - is_last; k += 2) {
-            const int t = slab * PLANES + k;
+            const int t = lattice * PLANES + k;
             const float gap = gaps[t] * (1 << NAT_BITS);
             int32_t *__restrict hot = bins[t], *__restrict cold = bins[t + 1];
             KEEP_LOOP for (int w = 0; w < BATCH; w++) {
@@ -239,7 +241,7 @@ INLINE void swap_replicas(const Glass *glass, Word *spins, int slabs, int32_t (*
     }
 }
 
-/* Writes the replicas at a slab's temperature k as a SIMD batch, with a byte for each spin. */
+/* Writes the replicas at a lattice's temperature k as a SIMD batch, with a byte for each spin. */
 static inline void unpack_plane(const Glass *glass, const void *spins, int k, void *batch) {
     for (int site = 0; site < glass->sites; site++)
         ((Word *)batch)[site] = ((const Word *)spins)[site] >> k & LOWEST_BITS;
@@ -250,23 +252,23 @@ typedef struct {
     void (*sweep)(const Glass *, void *spins, const uint8_t *pattern, int negative, int sweeps,
                   int has_hottest, Stream *);
     void (*count)(const Glass *, const void *spins, void *bins, void *flips);
-    void (*swap)(const Glass *, void *spins, int slabs, void *bins, const float *gaps, Stream *);
+    void (*swap)(const Glass *, void *spins, int lattices, void *bins, const float *gaps, Stream *);
 } GlassLoops;
 
 #define COMPILE_GLASS_LOOPS(name, target)                                                          \
     target static void name##_sweep(const Glass *glass, void *spins, const uint8_t *pattern,       \
                                     int negative, int sweeps, int has_hottest, Stream *stream) {   \
-        sweep_slab(glass, spins, pattern, negative, sweeps, stream);                               \
+        sweep_lattice(glass, spins, pattern, negative, sweeps, stream);                            \
         if (has_hottest) redraw_hottest(glass, spins, stream);                                     \
     }                                                                                              \
     target static void name##_count(const Glass *glass, const void *spins, void *bins,             \
                                     void *flips) {                                                 \
         count_flips(glass, spins, bins, flips);                                                    \
     }                                                                                              \
-    target static void name##_swap(const Glass *glass, void *spins, int slabs, void *bins,         \
+    target static void name##_swap(const Glass *glass, void *spins, int lattices, void *bins,      \
                                    const float *gaps, Stream *stream) {                            \
         KEEP_LOOP for (int parity = 0; parity < 2; parity++)                                       \
-            swap_replicas(glass, spins, slabs, bins, gaps, parity, stream);                        \
+            swap_replicas(glass, spins, lattices, bins, gaps, parity, stream);                     \
     }                                                                                              \
     static const GlassLoops name##_glass_loops = {name##_sweep, name##_count, name##_swap};
 

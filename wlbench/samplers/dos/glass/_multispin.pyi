@@ -2,9 +2,9 @@ from typing import Any
 
 from wlbench.support.packing import Arrays
 
-TEMPERATURES_PER_SLAB: int
+TEMPERATURES_PER_LATTICE: int
 MOST_BONDS: int
-POOL_BYTES: int
+TABLE_BYTES: int
 SEGMENT_SITES: int
 
 class Tempering:

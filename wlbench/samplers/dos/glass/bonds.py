@@ -7,12 +7,12 @@ import numpy as np
 
 from wlbench.model.spins.lattices import GRAPH, Lattice
 from wlbench.model.spins.model import SpinModel
-from wlbench.samplers.dos.glass._multispin import MOST_BONDS, POOL_BYTES, SEGMENT_SITES
+from wlbench.samplers.dos.glass._multispin import MOST_BONDS, SEGMENT_SITES, TABLE_BYTES
 from wlbench.support.packing import Arrays
 
 # The walk on a graph solves a smaller glass in milliseconds. A larger one would need a lower chance
-# of a flip than a pool can give.
-_MIN_SITES, _MAX_SITES = 64, POOL_BYTES
+# of a flip than the kernel's table of random bytes can give.
+_MIN_SITES, _MAX_SITES = 64, TABLE_BYTES
 
 
 def is_plus_minus_j(model: SpinModel) -> bool:

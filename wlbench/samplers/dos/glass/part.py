@@ -1,17 +1,18 @@
 """A part of the walk on a ±J glass has 32 walkers, each with a replica at every temperature.
 
 One sweep of a walker updates all its replicas, counts their flips, and offers swaps between
-neighbouring temperatures. Unless g(E) = g(-E), a walker has a second *side*: another set of
-replicas at negative temperatures, which sample the upper half of the range.
+neighbouring temperatures. Unless g(E) = g(-E), a walker has a second set of replicas at negative
+temperatures, which sample the upper half of the range. Arrays with an axis for the sign of T have
+those at index 1.
 
-pyx/samplers/dos/glass/multispin.h explains slabs, and temperatures.py explains odds.
+pyx/samplers/dos/glass/multispin.h explains how replicas are packed into lattices.
 """
 
 import numpy as np
 
 from wlbench.samplers import streams
 from wlbench.samplers.dos.glass import _multispin, temperatures
-from wlbench.samplers.dos.glass._multispin import POOL_BYTES, TEMPERATURES_PER_SLAB
+from wlbench.samplers.dos.glass._multispin import TABLE_BYTES, TEMPERATURES_PER_LATTICE
 from wlbench.samplers.dos.glass.bonds import Bonds
 from wlbench.samplers.dos.graph.batch import EnergyRange
 from wlbench.samplers.shared.batches import WALKERS
@@ -27,14 +28,15 @@ FIRST_STAGE = 16
 class GlassPart:
     """samplers/dos/walk.py explains the interface `Part`. The whole state is in these `arrays`:
 
-    spins: the slabs of each side.
-    odds: the temperatures of each side.
+    spins: the packed lattices, for each sign of T.
+    acceptances: the temperatures of each sign, in the form that temperatures.py explains.
     counts, older_counts: each group's transition counts, in this stage and in those before it.
-    arrivals, older_arrivals: each side's trips of a replica from T = ∞ to the lowest temperature.
+    arrivals, older_arrivals: for each sign of T, the trips of a replica from T = ∞ to the T
+        that is nearest 0.
     kept_since: the sweep since which the older counts and arrivals have been kept in full.
-    bin_sums: the sum of the bins at each temperature of each side, in this stage.
+    bin_sums: the sum of the bins at each temperature, in this stage.
     found_at: the sweep at which each bin was first met, or 0.
-    depths: how near each walker has come to the end of the range on each side, in bins.
+    depths: how near each walker has come to each end of the range, in bins.
     reached_at: the sweep at which it first came so near.
     lowest_spins: the lowest state that has been met.
 
@@ -52,30 +54,32 @@ class GlassPart:
         """With `groups`, the part keeps so many tables apart, and records the magnetization."""
         model, bins = energy_range.model, energy_range.bins
         self.sweeps, self._unit = 0, bonds.unit
-        sides, slab_sweeps = 1 if energy_range.mirrored else 2, temperatures.slab_sweeps(bonds)
-        self.replica_sweeps = sides * TEMPERATURES_PER_SLAB * int(slab_sweeps.sum())
-        odds = np.tile(temperatures.first_odds(bonds), (sides, 1))
+        sign_count = 1 if energy_range.mirrored else 2
+        lattice_sweeps = temperatures.lattice_sweeps(bonds)
+        self.replica_sweeps = sign_count * TEMPERATURES_PER_LATTICE * int(lattice_sweeps.sum())
+        acceptances = np.tile(temperatures.first_acceptances(bonds), (sign_count, 1))
 
-        spins = aligned_zeros((sides, slab_sweeps.size, model.sites + 1, WALKERS)).view(np.uint8)
-        for number, (side, slab, k) in enumerate(
-            np.ndindex(*spins.shape[:2], TEMPERATURES_PER_SLAB)
+        shape = sign_count, lattice_sweeps.size, model.sites + 1, WALKERS
+        spins = aligned_zeros(shape).view(np.uint8)
+        for number, (negative, lattice, k) in enumerate(
+            np.ndindex(*spins.shape[:2], TEMPERATURES_PER_LATTICE)
         ):
             replicas = starting_spins(model, start, streams.child(seed, 1 + number))
-            spins[side, slab, :-1] |= replicas.T << k
+            spins[negative, lattice, :-1] |= replicas.T << k
         counts = np.zeros((max(1, groups), bins, 2 * energy_range.steps.size + 1), np.int64)
         self.arrays: Arrays = {
             "spins": spins,
             "stream": streams.new_stream(streams.child(seed, 0)),
-            "odds": odds,
+            "acceptances": acceptances,
             "counts": counts,
             "older_counts": np.zeros(counts.shape),
-            "arrivals": np.zeros(sides, np.int64),
-            "older_arrivals": np.zeros(sides, np.int64),
+            "arrivals": np.zeros(sign_count, np.int64),
+            "older_arrivals": np.zeros(sign_count, np.int64),
             "kept_since": np.zeros(1, np.int64),
-            "bin_sums": np.zeros(odds.shape, np.int64),
+            "bin_sums": np.zeros(acceptances.shape, np.int64),
             "found_at": np.zeros(bins, np.int64),
-            "depths": np.full((sides, WALKERS), bonds.count + 1),
-            "reached_at": np.zeros((sides, WALKERS), np.int64),
+            "depths": np.full((sign_count, WALKERS), bonds.count + 1),
+            "reached_at": np.zeros((sign_count, WALKERS), np.int64),
             "lowest_spins": spins[0, 0, :-1, 0] & 1,
         }
         self.recorder = None
@@ -85,13 +89,14 @@ class GlassPart:
         self._tables: Arrays = {
             **bonds.tables,
             "changes": energy_range.steps,
-            "slab_sweeps": slab_sweeps,
-            "patterns": temperatures.patterns_of(odds),
-            "gaps": np.zeros((sides, odds.shape[1] - 1), np.float32),
-            "bins": np.zeros((odds.shape[1], WALKERS), np.int32),  # The last two are scratch.
+            "lattice_sweeps": lattice_sweeps,
+            "patterns": temperatures.patterns_of(acceptances),
+            "gaps": np.zeros((sign_count, acceptances.shape[1] - 1), np.float32),
+            # The last two are scratch.
+            "bins": np.zeros((acceptances.shape[1], WALKERS), np.int32),
             "unpacked": aligned_zeros((model.sites, WALKERS)),
         }
-        self.set_temperatures(odds)
+        self.set_temperatures(acceptances)
         self._kernel = _multispin.Tempering(
             self.arrays,
             self._tables,
@@ -109,10 +114,10 @@ class GlassPart:
         """Return the bins at which a replica has been seen."""
         return np.flatnonzero(self.arrays["found_at"])
 
-    def set_temperatures(self, odds: Ints) -> None:
-        self.arrays["odds"][:] = odds
-        self._tables["patterns"][:] = temperatures.patterns_of(odds)
-        self._tables["gaps"][:] = np.diff(temperatures.slopes_of(odds, self._unit))
+    def set_temperatures(self, acceptances: Ints) -> None:
+        self.arrays["acceptances"][:] = acceptances
+        self._tables["patterns"][:] = temperatures.patterns_of(acceptances)
+        self._tables["gaps"][:] = np.diff(temperatures.slopes_of(acceptances, self._unit))
         self._tables["gaps"][1:] *= -1
 
     def advance(self, sweeps: int) -> None:
@@ -124,9 +129,9 @@ class GlassPart:
 
     def load(self, saved: Arrays, sweeps: int) -> None:
         """Raises `KeyError` or `ValueError` if the arrays do not fit."""
-        if saved["odds"].min() < 1 or saved["odds"].max() > POOL_BYTES:
-            raise ValueError("the temperatures do not fit the pool")
+        if saved["acceptances"].min() < 1 or saved["acceptances"].max() > TABLE_BYTES:
+            raise ValueError("the temperatures are out of range")
         for name, array in self.arrays.items():
             array[:] = saved[name].reshape(array.shape)
-        self.set_temperatures(self.arrays["odds"])
+        self.set_temperatures(self.arrays["acceptances"])
         self.sweeps = sweeps

@@ -72,7 +72,7 @@ class GlassWalk(Walk[GlassPart]):
         return _CROSSINGS * self.walkers
 
     def crossings(self) -> int:
-        """Return the trips from T = ∞ to the lowest temperature, on the side that has fewer."""
+        """Return the trips from T = ∞ to the lowest temperature, for the sign of T with fewer."""
         return int((self._of_parts("arrivals") + self._of_parts("older_arrivals")).sum(0).min())
 
     def end_stage(self) -> None:
@@ -96,10 +96,10 @@ class GlassWalk(Walk[GlassPart]):
 
     def _respace_temperatures(self, stage_sweeps: int) -> None:
         mean_bins = self._of_parts("bin_sums").sum(axis=0) / (stage_sweeps * self.walkers)
-        sides = zip(self.parts[0].arrays["odds"], mean_bins, strict=True)
-        odds = np.array([temperatures.respaced(*side, self._bonds.unit) for side in sides])
+        by_sign = zip(self.parts[0].arrays["acceptances"], mean_bins, strict=True)
+        acceptances = np.array([temperatures.respaced(*each, self._bonds.unit) for each in by_sign])
         for part in self.parts:
-            part.set_temperatures(odds)
+            part.set_temperatures(acceptances)
 
     def estimate(self) -> Estimate:
         levels, fit = self._fit(self._counts_by_group().sum(axis=0))
@@ -168,7 +168,7 @@ class GlassWalk(Walk[GlassPart]):
         return None
 
     def _arrived_by(self, sweep: int) -> int:
-        """Return how many walkers had been at the end of the range, on the side that has fewer."""
+        """Return how many walkers had been at an end of the range, for the end that has fewer."""
         depths = self._of_parts("depths")
         at_end = depths == depths.min(axis=(0, 2), keepdims=True)
         return int((at_end & (self._of_parts("reached_at") <= sweep)).sum(axis=(0, 2)).min())
