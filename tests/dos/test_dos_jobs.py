@@ -23,6 +23,8 @@ GAUSSIAN = np.random.default_rng(1).normal(size=(2, 4, 4))
 # There is a case for each kind of walk, with two parts.
 CASES = {
     "square": (Model("potts", 6, q=3), {"walkers": 64, "sweeps": 60_000}),
+    # At this budget the walk has counted enough to be corrected by self-duality.
+    "first-order": (Model("potts", 12), {"walkers": 64, "sweeps": 200_000}),
     "staggered": (
         Model("ising", 6),
         {"walkers": 64, "sweeps": 60_000, "order_parameter": "staggered"},
@@ -39,6 +41,12 @@ CASES = {
 }
 COMMAND = ["dos", "--model", "ising", "--size", 8, "--disorder-seed", 1, "--walkers", 64]
 COMMAND += ["--thermodynamics", "--format", "csv"]
+# This Potts lattice is large enough to have its range split.
+POTTS_COMMAND = ["dos", "--model", "potts", "--size", 40, "--walkers", 64, "--format", "csv"]
+COMMANDS = [
+    pytest.param(COMMAND, id="glass"),
+    pytest.param(POTTS_COMMAND, id="potts", marks=pytest.mark.slow),
+]
 
 
 @pytest.fixture(autouse=True)
@@ -159,16 +167,17 @@ def test_a_damaged_checkpoint_is_named_and_left_alone(tmp_path):
         Database(path).dos_result(2)
 
 
-def test_three_kills_change_no_digit(tmp_path):
+@pytest.mark.parametrize("command", COMMANDS)
+def test_three_kills_change_no_digit(command, tmp_path):
     path = tmp_path / "a.db"
-    saved = [*COMMAND, "--db", path, "--checkpoint-seconds", 0.02]
+    saved = [*command, "--db", path, "--checkpoint-seconds", 0.02]
     for jobs in 2, 1, 2:
         before = checkpoint_sweeps(path)
         with background(*WLBENCH, *saved, "--jobs", jobs, "--sweeps", "1e12"):
             wait_for(lambda before=before: checkpoint_sweeps(path) > before)
     budget = "--sweeps", int(checkpoint_sweeps(path)) + 500_000
     continued = call(*saved, *budget)
-    assert continued.stdout == call(*COMMAND, *budget).stdout
+    assert continued.stdout == call(*command, *budget).stdout
     assert checkpoint_sweeps(path) >= budget[1]
 
 
@@ -238,15 +247,18 @@ def test_a_cluster_gives_the_local_digits_for_each_kind_of_walk():
 
 
 @pytest.mark.slow
-def test_a_cluster_that_loses_a_worker_gives_the_local_digits(tmp_path):
-    path, command = tmp_path / "a.db", [*COMMAND, "--sweeps", "4e7"]
+@pytest.mark.parametrize(
+    ("command", "sweeps"), [(COMMAND, 4e7), (POTTS_COMMAND, 4e6)], ids=["glass", "potts"]
+)
+def test_a_cluster_that_loses_a_worker_gives_the_local_digits(command, sweeps, tmp_path):
+    path, command = tmp_path / "a.db", [*command, "--sweeps", int(sweeps)]
     with local_cluster(tmp_path, 2) as (_, doomed, _, address), cluster.connect(address) as client:
         client.wait_for_workers(2, timeout=60)
         spread = [*command, "--db", path, "--checkpoint-seconds", 0.1, "--scheduler", address]
         with background(*WLBENCH, *spread, stdout=subprocess.PIPE) as process:
-            wait_for(lambda: checkpoint_sweeps(path) > 1e6)
+            wait_for(lambda: checkpoint_sweeps(path) > sweeps / 40)
             doomed.kill()
-            assert checkpoint_sweeps(path) < 4e7
+            assert checkpoint_sweeps(path) < sweeps
             rows, messages = process.communicate(timeout=300)
     assert process.returncode == 0, messages
     assert rows == call(*command).stdout

@@ -132,14 +132,35 @@ def test_counts_over_all_states_give_the_exact_g(model):
     assert fit.linked
     truth = np.log(list(enumeration.levels(model).values()))
     assert fit.log_g == pytest.approx(truth - truth[0], abs=1e-11)
+    fit.refine()
+    assert fit.log_g == pytest.approx(truth - truth[0], abs=1e-11)
 
 
-def test_influence_is_the_derivative_of_the_fit():
+def test_rare_moves_bias_least_squares_and_not_the_refined_fit():
+    """All levels have the same g. A rare kind of site has nine moves upwards, as for q = 10."""
+    levels, random = np.arange(20_000), np.random.default_rng(1)
+    counts = random.poisson([9, 1000, 0, 1000, 1], (levels.size, 5)) * [1, 1, 1, 1, 9]
+    counts[:, 2] = 1
+    fit = Fit(counts, levels, np.zeros(levels.size))
+
+    def miss_in_standard_errors():
+        return stats.ttest_1samp(np.diff(fit.log_g[::40]), 0).statistic
+
+    assert miss_in_standard_errors() > 6
+    fit.refine()
+    assert abs(miss_in_standard_errors()) < 3
+
+
+@pytest.mark.parametrize("refined", [False, True])
+def test_influence_is_the_derivative_of_the_fit(refined):
     batch = walked_batch(Model("potts", 4), 4000, groups=2)
     shares, levels = batch.arrays["older"], batch.windows.levels
     total, guess = shares.sum(axis=0), np.zeros(levels.size)
-    fit = Fit(1000 * total, levels, guess)
-    moved = Fit(1000 * total + shares[0], levels, guess).log_g - fit.log_g
+    fit, other = Fit(1000 * total, levels, guess), Fit(1000 * total + shares[0], levels, guess)
+    if refined:
+        fit.refine()
+        other.refine()
+    moved = other.log_g - fit.log_g
     assert np.abs(fit.influence(shares[0]) - moved).max() < 0.1 * np.abs(moved).max()
 
 

@@ -5,10 +5,10 @@ the states met at that bin, their single-site moves that would change the bin by
 column counts those states. Each move has its reverse, so g(n) ⟨N(n, d)⟩ = g(n + d) ⟨N(n + d, -d)⟩.
 """
 
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wlbench.samplers import portable
 from wlbench.support.arrays import Floats, Ints
@@ -17,6 +17,22 @@ _BRIDGE_WEIGHT = 1.0  # A difference from the guess weighs as much as about one 
 _REFINEMENTS = 3  # A long chain is ill-conditioned, so the residual is solved for again.
 _NEWTON_STEPS = 3  # They begin at the least-squares fit, which is already close.
 _MAX_NEWTON_STEP = 3.0  # One step asks no pair's difference in ln g to change by more than this.
+
+
+class _Pairs(NamedTuple):
+    """These are pairs of bins, with the `distance` of their moves' columns from the middle one."""
+
+    low: Ints
+    high: Ints
+    distance: Ints
+
+    def where(self, used: NDArray[np.bool_]) -> "_Pairs":
+        return _Pairs(self.low[used], self.high[used], self.distance[used])
+
+    def moves(self, counts: Ints | Floats) -> tuple[Ints | Floats, Ints | Floats]:
+        """Return the counts of the moves from the low bins up, and from the high bins down."""
+        middle = counts.shape[1] // 2
+        return counts[self.low, middle + self.distance], counts[self.high, middle - self.distance]
 
 
 class Fit:
@@ -40,8 +56,10 @@ class Fit:
         self._counts, self._levels, self._steps = counts, levels, steps
         self._middle = middle = counts.shape[1] // 2
         # Each pair of bins with moves counted in both directions gives one equation.
-        low, high, up, down = self._choose_pairs(lambda up, down: (up > 0) & (down > 0))
-        self._expected = up, down
+        pairs = self._pairs_from(counts[:, middle + 1 :] > 0)
+        self._pairs = pairs.where(pairs.moves(counts)[1] > 0)
+        low, high, _ = self._pairs
+        self._expected_moves = up, down = self._pairs.moves(counts)
         rise = portable.log(up / counts[low, middle] / (down / counts[high, middle]))
         start, end = np.searchsorted(levels, low), np.searchsorted(levels, high)
 
@@ -67,17 +85,21 @@ class Fit:
         gets too much weight. That bias falls as 1/visits, but adds up along the energies. Here the
         counts enter linearly, and a pair of bins counts even if one direction has no moves.
         """
-        low, high, up, down = self._choose_pairs(lambda up, down: up + down > 0)
+        visits = self._counts[:, self._middle]
+        pairs = self._pairs_from(np.repeat(visits[:, None] > 0, self._middle, axis=1))
+        up, down = pairs.moves(self._counts)
+        self._pairs = pairs.where((visits[pairs.high] > 0) & (up + down > 0))
+        low, high, _ = self._pairs
+        up, down = self._pairs.moves(self._counts)
         start, end = np.searchsorted(self._levels, low), np.searchsorted(self._levels, high)
-        visit_ratio = self._counts[low, self._middle] / self._counts[high, self._middle]
         for _ in range(_NEWTON_STEPS):
-            ratio = visit_ratio * portable.exp(self.log_g[end] - self.log_g[start])
+            ratio = visits[low] / visits[high] * portable.exp(self.log_g[end] - self.log_g[start])
             expected_down = (up + down) / (1 + ratio)
             excess, variance = expected_down - down, expected_down * ratio / (1 + ratio)
             weight = np.maximum(variance, np.abs(excess) / _MAX_NEWTON_STEP)
             solver = portable.DifferenceSolver(self.log_g.size, start, end, weight)
             self.log_g = self.log_g + solver.solve(excess / weight)
-        self._expected = expected_down * ratio, expected_down
+        self._expected_moves = expected_down * ratio, expected_down
         self._solver = portable.DifferenceSolver(self.log_g.size, start, end, variance)
 
     def influence(self, share: Ints | Floats) -> Floats:
@@ -85,26 +107,16 @@ class Fit:
 
         The influences of all shares add up to 0.
         """
+        ends = self._pairs.low, self._pairs.high
+        directions = zip(ends, self._pairs.moves(share), self._expected_moves, strict=True)
         up, down = (
-            share[row, column] / expected
-            - share[row, self._middle] / self._counts[row, self._middle]
-            for (row, column), expected in zip(self._entries, self._expected, strict=True)
+            moves / expected - share[row, self._middle] / self._counts[row, self._middle]
+            for row, moves, expected in directions
         )
         return self._solver.solve(np.pad(up - down, (0, self._bridges)))
 
-    def _choose_pairs(self, is_used: Callable[[Any, Any], Any]) -> tuple[Ints, Ints, Any, Any]:
-        """Return the low and high bins of some visited pairs, and their moves up and down.
-
-        `is_used` chooses the pairs by those moves. Their entries in the table are remembered.
-        """
-        counts, middle = self._counts, self._middle
-        is_visited = counts[:, middle] > 0
-        low, column = np.nonzero(np.repeat(is_visited[:, None], middle, axis=1))
+    def _pairs_from(self, chosen: NDArray[np.bool_]) -> _Pairs:
+        """Return the pairs that some moves upwards join, which are chosen by bin and column."""
+        low, column = np.nonzero(chosen)
         high = low + (column + 1 if self._steps is None else self._steps[column])
-        used = np.isin(high, np.flatnonzero(is_visited))
-        low, high, column = low[used], high[used], column[used]
-        up, down = counts[low, middle + 1 + column], counts[high, middle - 1 - column]
-        used = is_used(up, down)
-        low, high, column = low[used], high[used], column[used]
-        self._entries = (low, middle + 1 + column), (high, middle - 1 - column)
-        return low, high, up[used], down[used]
+        return _Pairs(low, high, column + 1).where(high < len(self._counts))
