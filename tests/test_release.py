@@ -156,6 +156,18 @@ def test_dos_on_a_large_lattice_walks_as_release_8fbb13a_did(size):
     assert spins.sum(axis=(0, 1)).tolist() == pinned["spin_sums"]
 
 
+def test_stored_runs_of_dos_keep_the_walks_that_have_been_replaced(tmp_path, monkeypatch):
+    """The release gave each walker's sum of spins, after it had continued these runs."""
+    files = DATA / "release-8fbb13a"
+    path = shutil.copy(files / "old-walks.db", tmp_path)
+    monkeypatch.setattr("wlbench.runner.running.LocalPool", InlinePool)
+    run_study(Study.load(files / "old-walks.toml", sweeps=60_000), path)
+    rows = sql(path, "SELECT model, data FROM runs JOIN checkpoint USING (run_id)")
+    sums = {model: unpack(data)[1]["spins"].reshape(-1, 32).sum(0).tolist() for model, data in rows}
+    assert sums == json.loads((files / "old-walks.json").read_text())
+    assert sql(path, "SELECT DISTINCT restarts FROM runs") == [(0,)]
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_stored_run_is_repeated_from_its_row(folder):
     database = Database(shutil.copy(folder / "continued.db", folder / "repeated.db"))

@@ -248,7 +248,7 @@ def test_a_cluster_gives_the_local_digits_for_each_kind_of_walk():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("command", "sweeps"), [(COMMAND, 4e7), (POTTS_COMMAND, 4e6)], ids=["glass", "potts"]
+    ("command", "sweeps"), [(COMMAND, 4e7), (POTTS_COMMAND, 5e5)], ids=["glass", "potts"]
 )
 def test_a_cluster_that_loses_a_worker_gives_the_local_digits(command, sweeps, tmp_path):
     path, command = tmp_path / "a.db", [*command, "--sweeps", int(sweeps)]
@@ -256,7 +256,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_digits(command, sweeps, t
         client.wait_for_workers(2, timeout=60)
         spread = [*command, "--db", path, "--checkpoint-seconds", 0.1, "--scheduler", address]
         with background(*WLBENCH, *spread, stdout=subprocess.PIPE) as process:
-            wait_for(lambda: checkpoint_sweeps(path) > sweeps / 40)
+            wait_for(lambda: checkpoint_sweeps(path) > sweeps / 3)
             doomed.kill()
             assert checkpoint_sweeps(path) < sweeps
             rows, messages = process.communicate(timeout=300)

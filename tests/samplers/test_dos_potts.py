@@ -210,7 +210,8 @@ def test_counts_that_contradict_duality_are_not_converged(walk_of_16):
     assert walk_of_16.finding().warning is None
     saved = batch.save()
     for name in "recent", "older":
-        batch.arrays[name][..., batch.windows.reach + 1 :] *= 2
+        upwards = batch.arrays[name][..., batch.windows.reach + 1 :]
+        upwards[:] = np.rint(upwards * 1.01 ** np.arange(1, 5))  # This tilts ln g by 0.01 a bin.
     warning = walk_of_16.finding().warning
     batch.load(saved, batch.sweeps)
     assert "self-duality" in warning
