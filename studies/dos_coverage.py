@@ -3,7 +3,8 @@
 Usage: python studies/dos_coverage.py [NUMBER ...], with places in MODELS; by default, all.
 
 Each budget is just above the least that converges, where the claim is weakest. Magnetization has
-no exact value here, so a run with 40 times the budget stands in, and its error is added.
+no exact value here, so a run with 40 times the budget stands in, and its error is added. That run
+also stands in for the ln g of a model that has no reference.
 """
 
 import sys
@@ -13,6 +14,8 @@ import numpy as np
 
 from wlbench import DosResult, Model, dos, reference, thermodynamics
 from wlbench.analysis.transitions import transition
+from wlbench.references.lookup import NoReferenceError
+from wlbench.references.record import Reference
 
 SEEDS = range(101, 141)
 MODELS = [
@@ -27,6 +30,8 @@ MODELS = [
     Model("blume-capel", 6, crystal_field=2),
     Model("ising", 64),
     Model("ising", 128),
+    Model("potts", 16),
+    Model("potts", 40),
 ]
 TEMPERATURES = np.geomspace(0.5, 8, 13)
 
@@ -39,9 +44,16 @@ def threshold(model: Model) -> int:
     return sweeps
 
 
+def truth_of(long: DosResult) -> Reference | DosResult:
+    try:
+        return reference(long.model)
+    except NoReferenceError:
+        return long
+
+
 def scores(result: DosResult, long: DosResult) -> dict[str, object]:
     """Return each quantity's deviations from the truth, in units of its standard error."""
-    truth = reference(result.model)
+    truth = truth_of(long)
     values, errors = result.thermodynamics(TEMPERATURES), result.thermodynamics_error(TEMPERATURES)
     exact = thermodynamics(truth.energy, truth.log_g, TEMPERATURES)
     long_values, long_errors = (
@@ -49,6 +61,7 @@ def scores(result: DosResult, long: DosResult) -> dict[str, object]:
         long.thermodynamics_error(TEMPERATURES),
     )
     found = {"log_g": (result.log_g - truth.log_g) / result.log_g_error}
+    found["top_level"] = found["log_g"][-1]
     for name in "energy", "specific_heat", "entropy":
         found[name] = (getattr(values, name) - getattr(exact, name)) / getattr(errors, name)
     for name in "magnetization", "susceptibility", "binder":
@@ -66,7 +79,7 @@ for model in [MODELS[int(place)] for place in sys.argv[1:]] or MODELS:
     long = dos(model, sweeps=40 * sweeps, seed=100, jobs=1)
     results = [dos(model, sweeps=sweeps, seed=seed, jobs=1) for seed in SEEDS]
     converged = [result for result in results if result.converged]
-    whole = [result for result in converged if result.energy.size == reference(model).energy.size]
+    whole = [result for result in converged if result.energy.size == truth_of(long).energy.size]
     for result in whole:
         for name, z in scores(result, long).items():
             inside[name] += [abs(value) <= 1.96 for value in np.ravel(z) if not np.isnan(value)]
