@@ -261,6 +261,15 @@ def test_an_endless_recursion_ends_in_a_message(tmp_path):
     assert "`energy` in mine.py raised RecursionError" in done.stderr
 
 
+def test_trials_with_one_key_are_made_once_in_a_process():
+    with shared_trial_process():
+        calls = [
+            Trial("a call", partial(os.urandom, 16), key) for key in ("a", "a", "b", None, None)
+        ]
+        results = run_trials(calls)
+    assert results[0] == results[1] and len(set(results)) == 4
+
+
 def test_trials_share_a_process_until_one_of_them_crashes():
     def process_of_a_trial():
         return run_trials([Trial("a call", os.getpid)])[0]

@@ -4,7 +4,7 @@ import hashlib
 import json
 import shlex
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
 from functools import cached_property, partial
 from pathlib import Path
@@ -137,7 +137,7 @@ class UserModel(System):
         """`exact` may be slow, so it is called only once a command needs the reference."""
         if self._exact_is_pending:
             call = partial(exact_table, self._definition, self._findings)
-            self._exact = _in_another_process(f"`exact` in {self.name}", call)
+            (self._exact,) = run_trials([Trial(f"`exact` in {self.name}", call)])
             self._exact_is_pending = False
         return self._exact
 
@@ -216,7 +216,9 @@ class UserModel(System):
 def new_model(given: Any, **keys: Any) -> UserModel:
     """Try the code in a file, a module or a dict of functions, and return it as a model."""
     definition = _definition(*path_and_source(given), keys)
-    findings, code = _in_another_process(definition.name, partial(_tried, definition))
+    # The key lets several grids of a study share one trial. Its text tells 1 from 1.0 and True.
+    trial = Trial(definition.name, partial(_tried, definition), key=repr(definition))
+    ((findings, code),) = run_trials([trial])
     for doubt in findings.doubts:
         warnings.warn(doubt, stacklevel=4)  # This is the line that called `Model`.
     return UserModel(definition, findings, code, may_run=True)
@@ -247,11 +249,6 @@ def _definition(path: str, source: str, keys: Mapping[str, Any]) -> Definition:
         resolution=None if resolution is None else checks.positive("resolution", resolution),
         energy_range=None if ends is None else read_energy_range(ends),
     )
-
-
-def _in_another_process(subject: str, call: Callable[[], Any]) -> Any:
-    (result,) = run_trials([Trial(subject, call)])
-    return result
 
 
 def _tried(definition: Definition) -> tuple[Findings, PortableCode | None]:

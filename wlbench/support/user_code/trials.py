@@ -8,7 +8,7 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -32,6 +32,7 @@ _START = (
 class Trial:
     subject: str  # The user's code as messages name it, such as "rule 'mine' (f in mine.py)".
     call: Callable[[], Any]  # It is pickled, and so is its result.
+    key: Hashable = None  # Trials that share a process and a key are made only once.
 
 
 class TrialStoppedError(WlbenchError):
@@ -75,16 +76,22 @@ class _TrialProcess:
 
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], Connection] | None = None
+        self._results: dict[Hashable, Any] = {}
 
     def result_of(self, trial: Trial, stopped: Callable[[], bool]) -> Any:
+        if trial.key in self._results:
+            return self._results[trial.key]
         self._running = self._running or _start()
         try:
-            return _result_of(trial, *self._running, stopped)
+            result = _result_of(trial, *self._running, stopped)
         except InputError:
             raise
         except BaseException:
             self.kill()
             raise
+        if trial.key is not None:
+            self._results[trial.key] = result
+        return result
 
     def kill(self) -> None:
         if self._running is not None:
