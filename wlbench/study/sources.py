@@ -20,12 +20,16 @@ from wlbench.support.errors import InputError, unknown
 from wlbench.support.files import read_text
 
 
+def names_preset(source: str | PathLike[str]) -> bool:
+    return isinstance(source, str) and source.lower() in preset_files()
+
+
 def read_keys(source: str | PathLike[str]) -> tuple[dict[str, Any], Path]:
     """Return a study's keys, and the folder to which its file names are relative."""
     path = Path(checks.label("the study", str(source), checks.MAX_PATH_LENGTH))
     presets = preset_files()
-    if isinstance(source, str) and source.lower() in presets:
-        path = presets[source.lower()]
+    if names_preset(source):
+        path = presets[str(source).lower()]
     elif len(path.parts) == 1 and not path.suffix and not path.is_file():
         raise unknown("preset or study file", str(source), presets)
     text = read_text(path, checks.MAX_STUDY_FILE_BYTES)

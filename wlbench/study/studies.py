@@ -20,7 +20,7 @@ from wlbench.study.budget import Budget
 from wlbench.study.grids import Request, expand
 from wlbench.study.keys import check_keys, defined_in, grids_in
 from wlbench.study.references import references_in
-from wlbench.study.sources import read_keys, refuse_user_models, with_overrides
+from wlbench.study.sources import names_preset, read_keys, refuse_user_models, with_overrides
 from wlbench.support import checks
 from wlbench.support.errors import InputError
 from wlbench.support.user_code.trials import shared_trial_process
@@ -85,8 +85,9 @@ class Study:
         """Read a preset or a TOML file. Keys given here replace its own, in every grid.
 
         Reading a study runs the code of any model that its file names, and so needs
-        `allow_commands`.
+        `allow_commands`. The models of a preset are wlbench's own code, and do not.
         """
+        allow_commands = allow_commands or names_preset(source)
         keys, folder = read_keys(source)
         check_keys(keys)
         check_keys(overrides)

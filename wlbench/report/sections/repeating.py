@@ -23,6 +23,7 @@ from wlbench.study.budget import Budget
 from wlbench.study.grids import BUDGET_KEYS
 from wlbench.study.presets import preset_files
 from wlbench.study.studies import Shard, Study, groups_of, request_of, runs_of
+from wlbench.support.errors import InputError
 
 Keys = dict[str, Any]
 """These are the keys and values of one table in a study file."""
@@ -55,7 +56,8 @@ def repeating(results: Results) -> Section:
     methods = {key: stored_method(key) for key in {row["method_key"] for row in groups}}
     text, files = [], {}
     tables = _user_tables(results, groups[0]["study_id"], models)
-    if not tables and _is_preset(results.study, groups, budgets):
+    is_preset = not tables and _is_preset(results.study, groups, budgets)
+    if is_preset:
         words = [results.study]
     else:
         words = [f"{file_stem(results.study)}_study.toml"]
@@ -64,7 +66,7 @@ def repeating(results: Results) -> Section:
     if any(method._sampler.command(method) for method in methods.values()):
         words.append("--allow-commands")
         text.append("It runs the study's own code, whose files you must first copy beside that.")
-    elif any(model.user_code for model in models.values()):
+    elif not is_preset and any(model.user_code for model in models.values()):
         words.append("--allow-commands")
         text.append("It runs the code of the study's own models, which is in that folder too.")
     if absent := sum(row["id"] not in budgets for row in groups):
@@ -113,7 +115,10 @@ def _is_preset(name: str, groups: list[Row], budgets: Budgets) -> bool:
     """Say whether there is a preset of this name that asks for exactly the stored runs."""
     if name not in preset_files():
         return False
-    study = Study.load(name)
+    try:
+        study = Study.load(name)
+    except InputError:  # A preset's model needs Numba, and a report does not.
+        return False
     last_replicates: dict[tuple[str, str], dict[Budget, int]] = {}
     for group, replicate, budget in runs_of(study, Shard()):
         last_replicates.setdefault((group.model.key, group.method.key), {})[budget] = replicate
