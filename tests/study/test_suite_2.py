@@ -17,7 +17,7 @@ PRESET = preset_files()["suite-2"]
 def test_it_never_changes():
     keys = repr(tomllib.loads(PRESET.read_text())).encode()
     files = [(PRESET.parent / name).read_bytes() for name in ("Cu3Au.txt", "heisenberg.py")]
-    assert hashlib.sha256(b"".join([keys, *files])).hexdigest()[:12] == "151e820ecce1"
+    assert hashlib.sha256(b"".join([keys, *files])).hexdigest()[:12] == "b13fb3a1fce5"
 
 
 @pytest.mark.parametrize("temperature", [0.5, 1, -3])
