@@ -81,16 +81,15 @@ def run_piece(piece: Piece) -> dict[str, pd.DataFrame]:
         result = run_study(study_of(piece), path, jobs=1, shard=f"{piece.shard}/{SHARDS}")
         if result.failed or result.unfinished:
             raise RuntimeError(f"{piece} did not finish")
-        database = Database(path)
-        return rows_of(piece, database, database.runs())
+        return rows_of(piece, Database(path))
 
 
-def rows_of(piece: Piece, database: Database, runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Return the rows for each file, from the runs of one piece."""
+def rows_of(piece: Piece, database: Database) -> dict[str, pd.DataFrame]:
+    """Return the rows for each file, from the database of one piece."""
     budget = BUDGET[piece.model]
-    runs = runs.set_index("run_id")
-    snapshots = database.snapshots().query("run_id in @runs.index")
-    halvings = database.equilibrations().query("run_id in @runs.index and sweeps <= @budget")
+    runs = database.runs().set_index("run_id")
+    snapshots = database.snapshots()
+    halvings = database.equilibrations().query("sweeps <= @budget")
 
     by_run = runs[["replicate", "first_equilibration_sweeps"]].astype("Int64")
     by_run["equilibrations"] = halvings["run_id"].value_counts().reindex(runs.index, fill_value=0)
@@ -99,7 +98,7 @@ def rows_of(piece: Piece, database: Database, runs: pd.DataFrame) -> dict[str, p
     errors = snapshots.query("sweeps == @budget").set_index("run_id")
     by_run = by_run.join([times, errors[["epsilon", "rms_error", "heat_error_median"]]])
 
-    heat = database.specific_heat(sweeps=budget).query("run_id in @runs.index")
+    heat = database.specific_heat(sweeps=budget)
     mean_heat = heat.groupby(heat["temperature"].round(6))["specific_heat"].mean()
     by_piece = pd.DataFrame([{"runs": len(runs), **mean_heat}])
 

@@ -51,11 +51,12 @@ def samples(rows: pd.DataFrame, method: str) -> list[Sample]:
     return list(rows[rows["method"] == method][columns].itertuples(index=False, name=None))
 
 
-def first_equilibrations(model: str) -> pd.DataFrame:
+def fullest_summary(model: str) -> pd.DataFrame:
     """Return a row for each setting, from whichever of its two sources has more runs.
 
     One is the report of reproduction.toml, and the other is what paper_runs.py has stored so far.
-    The same replicate is the same run in both.
+    The same replicate is the same run in both. η0 = 0.1 is not in Figures 1 and 2, so its stored
+    runs may end before they equilibrate, and are left out.
     """
     runs = pd.read_csv(FOLDER / "runs/runs.csv").query("model == @model and eta0 != 0.1")
     assert runs["first_equilibration_sweeps"].notna().all(), "a run never equilibrated"
@@ -70,7 +71,7 @@ def first_equilibration() -> None:
     """Compare AWL's and WL's times to the first equilibration, and draw them by size."""
     figure = Figure((9, 3.6), layout="constrained")
     for ax, model in zip(figure.subplots(1, 2), TRANSIENT, strict=True):
-        table = first_equilibrations(model)
+        table = fullest_summary(model)
         for eta0 in 0.05, 1.0:
             rows = table[table["eta0"] == eta0]
             sizes, awl, wl = rows["size"].unique(), samples(rows, "awl"), samples(rows, "wl")

@@ -90,14 +90,14 @@ AVX2 INLINE int64_t new_spin(int model, const FourLanes *f, int64_t k, int s, in
 /* Returns one lane's change of bin for step k, as `propose` in spin_moves.pxd does. `old` receives
  * the spin that the move would replace. */
 AVX2 INLINE int64_t propose_one(int model, const FourLanes *f, int64_t k, int s, int64_t *old) {
-    const int64_t at = f->draws[s].site[k];
-    const int8_t *spins = f->spins;
-    *old = spins[at];
-    if (model == FOUR_POTTS) return potts_change(f, at, f->draws[s].value + k);
+    const int64_t entry = f->draws[s].site[k]; /* This is the spin's index in `spins`. */
+    const int8_t *spin = f->spins + entry;
+    *old = *spin;
+    if (model == FOUR_POTTS) return potts_change(f, entry, f->draws[s].value + k);
     if (model == FOUR_ISING)
-        return *old * (int8_t)(spins[at - 1] + spins[at + 1] + f->above[at] + f->below[at]) >> 1;
+        return *old * (int8_t)(spin[-1] + spin[1] + f->above[entry] + f->below[entry]) >> 1;
     const int64_t site = f->draws[s].copy_x[k]; /* On a graph, this is the site. */
-    const int8_t *lattice = spins + at - site;
+    const int8_t *lattice = spin - site;
     const uint32_t *to = f->around + SIGNED_DEGREE * site;
     int8_t total = lattice[to[0]] + lattice[to[1]] + lattice[to[2]] + lattice[to[3]];
     if (model == FOUR_SIGNED) total += lattice[to[4]] + lattice[to[5]];

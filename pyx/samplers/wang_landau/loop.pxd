@@ -283,6 +283,7 @@ cdef inline void walk_by_width(
     elif model == MOVES:
         walk_any_width(model, rule, c, start, stop)
     elif rule == AWL and c.width == 1 and PAIR_NEEDS_AVX2 and not c.has_avx2:
+        # This processor may lack the instructions that `walk_one_lane` takes from tail_pair.h.
         walk_any_width(model, rule, c, start, stop)
     elif is_common and c.width == 1:
         walk_one_lane(model, rule, c, start, stop)

@@ -20,7 +20,7 @@ enum { PAIR_NEEDS_AVX2 = 1 };
 typedef struct {
     __m128d tails;
     __m128i is_own;    /* All bits are set in the place that holds the walker's own tail. */
-    int64_t own_bytes; /* Its eight bytes number those of that place: 0 to 7, or 8 to 15. */
+    int64_t own_bytes; /* This lists the bytes of `tails` that hold that tail: 0 to 7 or 8 to 15. */
 } TailPair;
 
 INLINE TailPair new_pair(double tail) {

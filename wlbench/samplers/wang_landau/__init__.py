@@ -19,9 +19,9 @@ source is in pyx/samplers/wang_landau/. Its files are best read in this order:
 These choices in the kernel were made for speed:
 
 - Up to four runs are interleaved, so that the processor works on one while it waits for another.
-  Those loops are limited by their loads and stores, so a run in each place of a vector is no
-  faster, and neither would more runs be. Only WL, AWL and users' rules have AVX2 loops, which keeps
-  the build short.
+  On a Zen 3 those loops are limited by their loads and stores, and holding the four runs wholly in
+  SIMD vectors is no faster. Only WL, AWL and users' rules have AVX2 loops, which keeps the build
+  short.
 - A periodic square lattice has a halo, which is a border that repeats the opposite edges. Every
   step writes to it, since a branch that spared those stores would cost more than they do.
 - A lone AWL run takes the square roots for both outcomes of a move before it knows whether the move
