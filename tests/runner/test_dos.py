@@ -79,6 +79,35 @@ def test_the_intervals_cover_the_truth_19_times_in_20(seeds):
         assert np.mean(inside) < 0.99
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "sweeps", "seeds"),
+    [(Model("potts", 8), 140_000, 120), (Model("potts", 4, lattice="cubic"), 320_000, 60)],
+    ids=["square", "cubic"],
+)
+def test_the_top_level_of_potts_has_no_bias_when_a_walk_has_only_just_converged(
+    model, sweeps, seeds
+):
+    """A least-squares fit of the same counts is 0.6 to 0.9 standard errors too high there.
+
+    Such a bias falls as 1/sweeps, so a run with 100 times as many stands in for the truth.
+    """
+    long = dos(model, sweeps=100 * sweeps, seed=seeds, jobs=1)
+    results = (dos(model, sweeps=sweeps, seed=seed, jobs=1) for seed in range(seeds))
+    top = [result.log_g[-1] for result in results if result.converged]
+    assert len(top) > seeds / 2
+    assert abs(np.mean(top) - long.log_g[-1]) < 3 * np.hypot(stats.sem(top), long.log_g_error[-1])
+
+
+def test_the_ground_state_has_no_bias_from_the_stages_that_learn_the_weights():
+    """With the counts of those stages, it is 0.9 standard errors too low at this budget."""
+    model = Model("ising", 6, lattice="honeycomb", boundary="open")
+    results = (dos(model, sweeps=28_000, seed=seed, jobs=1) for seed in range(60))
+    lowest = [result.log_g[0] for result in results if result.converged]
+    assert len(lowest) > 30
+    assert abs(np.mean(lowest) - np.log(2)) < 3 * stats.sem(lowest)
+
+
 def test_a_first_order_transition_gives_the_shipped_reference():
     truth = reference(Model("potts", 16))
     result = dos(truth.model, sweeps=2 * 10**6, seed=2, jobs=1)

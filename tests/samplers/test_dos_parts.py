@@ -151,6 +151,17 @@ def test_rare_moves_bias_least_squares_and_not_the_refined_fit():
     assert abs(miss_in_standard_errors()) < 3
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_move_between_levels_of_vastly_different_g_leaves_the_refined_fit_finite(sign):
+    """Each of 400 levels has ten times the g of the last. One move spans all of them."""
+    levels = np.arange(400)
+    counts = np.tile([0, 100, 1, 1000, 0], (levels.size, 1))
+    counts[0, -1] = 1
+    fit = Fit(counts[::sign, ::sign], levels, np.zeros(levels.size), steps=np.array([1, 399]))
+    fit.refine()
+    assert np.diff(fit.log_g) == pytest.approx(sign * np.log(10))
+
+
 @pytest.mark.parametrize("refined", [False, True])
 def test_influence_is_the_derivative_of_the_fit(refined):
     batch = walked_batch(Model("potts", 4), 4000, groups=2)

@@ -17,6 +17,7 @@ _BRIDGE_WEIGHT = 1.0  # A difference from the guess weighs as much as about one 
 _REFINEMENTS = 3  # A long chain is ill-conditioned, so the residual is solved for again.
 _NEWTON_STEPS = 3  # They begin at the least-squares fit, which is already close.
 _MAX_NEWTON_STEP = 3.0  # One step asks no pair's difference in ln g to change by more than this.
+_MAX_RISE = 200.0  # Beyond this difference in ln g, no reverse move is met, and exp may overflow.
 
 
 class _Pairs(NamedTuple):
@@ -79,12 +80,14 @@ class Fit:
             self.log_g += self._solver.solve(rise - (self.log_g[end] - self.log_g[start]))
 
     def refine(self) -> None:
-        """Go on to the most likely ln g, by Bennett's acceptance ratio. The fit must be `linked`.
+        """Go on to the most likely ln g, by Bennett's acceptance ratio, if the fit is `linked`.
 
         Least squares weighs each equation by its own counts, so a rare move that was met too often
         gets too much weight. That bias falls as 1/visits, but adds up along the energies. Here the
         counts enter linearly, and a pair of bins counts even if one direction has no moves.
         """
+        if not self.linked:
+            return
         visits = self._counts[:, self._middle]
         pairs = self._pairs_from(np.repeat(visits[:, None] > 0, self._middle, axis=1))
         up, down = pairs.moves(self._counts)
@@ -93,7 +96,8 @@ class Fit:
         up, down = self._pairs.moves(self._counts)
         start, end = np.searchsorted(self._levels, low), np.searchsorted(self._levels, high)
         for _ in range(_NEWTON_STEPS):
-            ratio = visits[low] / visits[high] * portable.exp(self.log_g[end] - self.log_g[start])
+            rise = (self.log_g[end] - self.log_g[start]).clip(-_MAX_RISE, _MAX_RISE)
+            ratio = visits[low] / visits[high] * portable.exp(rise)
             expected_down = (up + down) / (1 + ratio)
             excess, variance = expected_down - down, expected_down * ratio / (1 + ratio)
             weight = np.maximum(variance, np.abs(excess) / _MAX_NEWTON_STEP)

@@ -110,6 +110,7 @@ class GlassWalk(Walk[GlassPart]):
         """Return the normalised ln g, each group's effect on it, and any warning."""
         counts = self._counts_by_group()
         levels, fit = self._fit(counts.sum(axis=0))
+        fit.refine()
         bins, index = self._range.unfolded(levels)
         deviations = np.array(list(map(fit.influence, counts)))
         if not fit.linked:

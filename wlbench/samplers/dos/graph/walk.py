@@ -23,6 +23,7 @@ from wlbench.samplers.dos.walk import (
 from wlbench.samplers.records import Estimate
 from wlbench.samplers.shared.batches import WALKERS
 from wlbench.samplers.shared.level_sums import joined_sums
+from wlbench.samplers.shared.transition_matrix import Fit
 from wlbench.support.arrays import Floats
 
 
@@ -69,21 +70,38 @@ class GraphWalk(Walk[GraphBatch]):
         found = pooled(self.parts)
         bins, index = self._range.unfolded(found.levels)
         visits = self._by_group("visits")[:, found.levels]
+        is_sampled = bool(visits.any(axis=0).all())
         if found.fit is None:
+            log_g = found.log_g
             deviations = visits / np.maximum(visits.sum(axis=0), 1e-9)
             deviations -= visits.sum(axis=1, keepdims=True) / max(1, visits.sum())
         else:
-            deviations = np.array(list(map(found.fit.influence, self._by_group("counts"))))
-        if not visits.any(axis=0).all() or not (found.fit is None or found.fit.linked):
+            counts = self._counts_for_result()
+            fit = Fit(counts.sum(axis=0), found.levels, found.log_g, self._range.steps)
+            fit.refine()
+            log_g, deviations = fit.log_g, np.array(list(map(fit.influence, counts)))
+            is_sampled = is_sampled and fit.linked
+        if not is_sampled:
             deviations[:] = np.nan
         recorders = [part.recorder for part in self.parts if part.recorder]
         return Finding(
             bins,
-            normalised(found.log_g[index], self.model.log_states),
+            normalised(log_g[index], self.model.log_states),
             deviations[:, index],
             joined_sums(recorders, found.levels[index], staggered=bins != found.levels[index]),
             self._warning(found, bins.size, visits, sampled=not np.isnan(deviations).any()),
         )
+
+    def _counts_for_result(self) -> Floats:
+        """Return each group's transition counts, without the earlier stages' if those are biased.
+
+        Counts that were taken while the weights changed quickly make the ends of the range too low.
+        If all the crossings that the error bars need were made in this stage, its counts suffice.
+        """
+        has_older_crossings = any(part.arrays["older_crossings"][0] for part in self.parts)
+        if has_older_crossings or self.crossings() < self.crossings_needed:
+            return self._by_group("counts")
+        return np.concatenate([part.arrays["counts"] for part in self.parts], dtype=np.float64)
 
     def _by_group(self, name: str) -> Floats:
         """Return the "visits" or the "counts" of all stages, for each group of each part."""

@@ -29,7 +29,6 @@ from wlbench.samplers.dos.walk import (
 from wlbench.samplers.protocol import NEWEST
 from wlbench.samplers.records import Estimate
 from wlbench.samplers.shared.level_sums import Recorder, joined_sums
-from wlbench.samplers.shared.transition_matrix import Fit
 
 _MAX_DUALITY_MISS = 5  # Before its correction, ln g may miss duality by this many standard errors.
 
@@ -75,21 +74,17 @@ class SquareWalk(Walk[SquareBatch]):
     def end_stage(self) -> None:
         end_stage(self.parts)
 
-    def _fit(self) -> Fit:
-        """Fit ln g to the counts. The walks of earlier releases keep their least-squares fit."""
-        fit = fit_of(self.parts)
-        if self.windows.overrelaxed and fit.linked:
-            fit.refine()
-        return fit
-
     def estimate(self) -> Estimate:
-        fit = self._fit()
+        fit = fit_of(self.parts)
+        if self.windows.overrelaxed:  # Stored runs of the older walk must go on bit for bit.
+            fit.refine()
         log_g = self.windows.unfolded((duality_of(self.parts, fit) or fit).log_g)
         return Estimate(self.windows.model_bins, log_g, np.ones(log_g.size, np.bool_))
 
     def _finding(self) -> Finding:
         """Return the normalised ln g, each group's effect on it, and any warning."""
-        windows, fit = self.windows, self._fit()
+        windows, fit = self.windows, fit_of(self.parts)
+        fit.refine()
         duality = duality_of(self.parts, fit)
         log_g = normalised(windows.unfolded((duality or fit).log_g), self.model.log_states)
         deviations = np.array(
