@@ -95,7 +95,7 @@ class GraphWalk(Walk[GraphBatch]):
     def _counts_for_result(self) -> Floats:
         """Return each group's transition counts, without the earlier stages' if those are biased.
 
-        Counts that were taken while the weights changed quickly make the ends of the range too low.
+        Counts that were taken while the weights changed quickly can put the ground state too low.
         If all the crossings that the error bars need were made in this stage, its counts suffice.
         """
         has_older_crossings = any(part.arrays["older_crossings"][0] for part in self.parts)
