@@ -63,7 +63,7 @@ def fullest_summary(model: str) -> pd.DataFrame:
     from_pieces = runs.groupby(SETTING, as_index=False)["first_equilibration_sweeps"].agg(
         first_equilibration_sweeps_mean="mean", first_equilibration_sweeps_sd="std", runs="size"
     )
-    both = pd.concat([pd.read_csv(FOLDER / f"{model}_summary.csv"), from_pieces])
+    both = pd.concat([from_pieces, pd.read_csv(FOLDER / f"{model}_summary.csv")])
     return both.sort_values(["size", "runs"]).drop_duplicates(SETTING, keep="last")
 
 
