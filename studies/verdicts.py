@@ -56,7 +56,7 @@ def fullest_summary(model: str) -> pd.DataFrame:
 
     One is the report of reproduction.toml, and the other is what paper_runs.py has stored so far.
     The same replicate is the same run in both. η0 = 0.1 is not in Figures 1 and 2, so its stored
-    runs may end before they equilibrate, and are left out.
+    runs may end before they equilibrate, and are left out. On a tie, the report's row is kept.
     """
     runs = pd.read_csv(FOLDER / "runs/runs.csv").query("model == @model and eta0 != 0.1")
     assert runs["first_equilibration_sweeps"].notna().all(), "a run never equilibrated"
@@ -110,7 +110,8 @@ def epsilon_at(rows: pd.DataFrame, method: str, sweeps: float) -> Sample:
 def fullest_transient(model: str) -> pd.DataFrame:
     """Return a row of Figure 3 for each η0 and sweep, from the source that has more runs.
 
-    `fullest_summary` names the two sources. Only Potts is among the pieces.
+    `fullest_summary` names the two sources. paper_runs.py stores ε only for Potts, because the
+    report already has all of Ising's runs.
     """
     reported = pd.read_csv(FOLDER / f"{model}_figure-3.csv")
     runs = pd.read_csv(FOLDER / "runs/epsilon.csv").query("model == @model")

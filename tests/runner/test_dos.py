@@ -100,7 +100,7 @@ def test_the_top_level_of_potts_has_no_bias_when_a_walk_has_only_just_converged(
 
 
 def test_the_ground_state_has_no_bias_from_the_stages_that_learn_the_weights():
-    """With the counts of those stages, it is 0.9 standard errors too low at this budget."""
+    """Counts from those stages would make its ln g 0.9 standard errors too low at this budget."""
     model = Model("ising", 6, lattice="honeycomb", boundary="open")
     results = (dos(model, sweeps=28_000, seed=seed, jobs=1) for seed in range(60))
     lowest = [result.log_g[0] for result in results if result.converged]

@@ -17,7 +17,9 @@ _BRIDGE_WEIGHT = 1.0  # A difference from the guess weighs as much as about one 
 _REFINEMENTS = 3  # A long chain is ill-conditioned, so the residual is solved for again.
 _NEWTON_STEPS = 3  # They begin at the least-squares fit, which is already close.
 _MAX_NEWTON_STEP = 3.0  # One step asks no pair's difference in ln g to change by more than this.
-_MAX_RISE = 200.0  # Beyond this difference in ln g, no reverse move is met, and exp may overflow.
+# A pair's difference in ln g is cut off here, so that its exponential cannot overflow. The expected
+# count of the rarer direction is then negligible either way.
+_MAX_RISE = 200.0
 
 
 class _Pairs(NamedTuple):

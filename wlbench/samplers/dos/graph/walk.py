@@ -93,10 +93,11 @@ class GraphWalk(Walk[GraphBatch]):
         )
 
     def _counts_for_result(self) -> Floats:
-        """Return each group's transition counts, without the earlier stages' if those are biased.
+        """Return each group's transition counts, from all stages or from the present one alone.
 
-        Counts that were taken while the weights changed quickly can put the ground state too low.
-        If all the crossings that the error bars need were made in this stage, its counts suffice.
+        Counts that were taken while the weights changed quickly can make ln g of the ground state
+        too low. So if no earlier stage has kept any crossings under frozen weights, the earlier
+        counts are left out as soon as the present stage has enough crossings for the error bars.
         """
         has_older_crossings = any(part.arrays["older_crossings"][0] for part in self.parts)
         if has_older_crossings or self.crossings() < self.crossings_needed:
