@@ -97,24 +97,40 @@ def test_few_crossings_widen_every_error_and_move_no_value(split_walk):
     assert np.allclose(shifts, factor * narrow, atol=1e-9 * total.max(axis=0))
 
 
-def test_smoothing_the_exact_counts_keeps_g():
-    """The counts are in the ratios of the exact g, and each bin has 0 to 3 visits."""
-    model = Model("ising", 128)
-    split_walk = new_walk(model)
+def finding_from_exact_counts(split_walk, visits):
+    """Give each level so many visits, with counts in the ratios of the exact g."""
     (batch,) = split_walk.parts
-    windows, truth = batch.windows, reference(model).log_g
+    windows, truth = batch.windows, reference(split_walk.model).log_g
     log_g = np.full(windows.last + 5, -np.inf)
     levels = windows.model_bins[: windows.levels.size + 2] // 2
     log_g[levels + 2] = truth[: levels.size]
-    visits = np.random.default_rng(1).integers(0, 4, windows.levels.size)
-    visits[: 8 * model.size] = 3
     for change in range(-2, 3):
         rise = log_g[windows.levels + 2 + change] - log_g[windows.levels + 2]
         moves = np.rint(1e9 * np.exp(rise / 2)) if change else 1
         batch.arrays["recent"][0, windows.levels, 2 + change] = visits * moves
-    found = split_walk.finding()
+    return split_walk.finding()
+
+
+def test_smoothing_the_exact_counts_keeps_g():
+    """Each bin has 0 to 3 visits, except near the two ends, which get more of a walk's time."""
+    model = Model("ising", 128)
+    split_walk = new_walk(model)
+    visits = np.random.default_rng(1).integers(0, 4, split_walk.windows.levels.size)
+    visits[: 8 * model.size] = visits[-model.size :] = 3
+    found = finding_from_exact_counts(split_walk, visits)
     assert "guess" not in found.warning
-    assert np.abs(found.log_g - truth).max() < 0.03
+    assert np.abs(found.log_g - reference(model).log_g).max() < 0.03
+
+
+def test_smoothing_leaves_no_bias_near_zero_energy():
+    """A walk that has just converged has these visits, and errors of 0.001 or more near E = 0."""
+    model = Model("ising", 128)
+    split_walk = new_walk(model)
+    windows = split_walk.windows
+    visits = np.where(windows.levels < windows.edges[-3], 12, 26)
+    miss = finding_from_exact_counts(split_walk, visits).log_g - reference(model).log_g
+    middle = miss.size // 2
+    assert np.abs(miss[middle - 200 : middle + 200]).max() < 0.0005
 
 
 @pytest.mark.parametrize(("couplings", "walkers"), [(1, 32), (-2, 64)])

@@ -207,17 +207,21 @@ class SquareBatch:
 
 
 def counts_by_group(batches: Sequence[SquareBatch]) -> Iterator[Ints]:
-    """Yield the transition counts of each group of each batch, as the fit takes them."""
+    """Yield the transition counts of each group of each batch, as a tapered fit takes them."""
     windows, total = batches[0].windows, _total_counts(batches)
     for batch in batches:
         for recent, older in zip(batch.arrays["recent"], batch.arrays["older"], strict=True):
-            yield windows.smoothed(recent + older, total)
+            yield windows.smoothed(recent + older, total, tapered=True)
 
 
-def fit_of(batches: Sequence[SquareBatch]) -> Fit:
-    """Estimate ln g from the transition counts of all the batches."""
+def fit_of(batches: Sequence[SquareBatch], *, tapered: bool = False) -> Fit:
+    """Estimate ln g from the transition counts of all the batches.
+
+    A result with error bars needs the `tapered` smoothing of split_range.py. The weights and the
+    method of a study do without it, since stored runs must go on bit for bit.
+    """
     windows, total = batches[0].windows, _total_counts(batches)
-    counts = windows.smoothed(total, total)
+    counts = windows.smoothed(total, total, tapered=tapered)
     return Fit(counts, windows.levels, windows.guess(counts, batches[0].arrays["guess"]))
 
 

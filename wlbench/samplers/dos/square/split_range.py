@@ -128,16 +128,23 @@ class SplitWindowSet(_Segments):
         """The groups in one segment share its few walkers, so its crossings limit their number."""
         return min(groups, 1 + max(1, sets_of_crossings // self.segments))
 
-    def smoothed(self, counts: Ints, total: Ints) -> Ints:
+    def smoothed(self, counts: Ints, total: Ints, *, tapered: bool) -> Ints:
         """While each bin has only a few visits, it adds its neighbours' counts to its own.
 
         That fills the gaps, and lessens the bias of the logarithm of a mean of few states. Its own
         bias is smaller, but would not fall with time, so it ends as the visits grow.
+
+        That bias arises where the visits change from bin to bin, and is about 0.003 in ln g. Only
+        near E = 0 are the errors so small that it shows. So a `tapered` smoothing takes fewer
+        neighbours there, and as many on one side as on the other.
         """
         mean_visits = float(total[:, self.reach].sum() / self.levels.size)
         widest = min(_MAX_SMOOTHING, int(_VISITS_WITHOUT_SMOOTHING / max(mean_visits, 1)))
         bins = np.arange(self.last + 1)
         half_width = np.minimum(bins // self._first_smooth_bin, widest)
+        if tapered:
+            from_top = self.last - bins
+            half_width = np.min([half_width, from_top, 1 + from_top // self.model.size], axis=0)
         running_sums = np.pad(counts, ((1, _MAX_SMOOTHING), (0, 0))).cumsum(axis=0)
         return np.asarray(running_sums[bins + half_width + 1] - running_sums[bins - half_width])
 

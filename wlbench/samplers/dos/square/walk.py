@@ -83,7 +83,7 @@ class SquareWalk(Walk[SquareBatch]):
 
     def _finding(self) -> Finding:
         """Return the normalised ln g, each group's effect on it, and any warning."""
-        windows, fit = self.windows, fit_of(self.parts)
+        windows, fit = self.windows, fit_of(self.parts, tapered=True)
         fit.refine()
         duality = duality_of(self.parts, fit)
         log_g = normalised(windows.unfolded((duality or fit).log_g), self.model.log_states)

@@ -137,7 +137,7 @@ class WindowSet:
         """
         return np.arange(walkers) * (self.scan_targets().size // walkers)
 
-    def smoothed(self, counts: Ints, total: Ints) -> Ints:
+    def smoothed(self, counts: Ints, total: Ints, *, tapered: bool) -> Ints:
         """Return transition counts as the fit takes them. They are `total`, or a share of it."""
         return counts
 
