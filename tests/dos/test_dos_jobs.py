@@ -35,7 +35,7 @@ CASES = {
         Model("ising", 4, couplings=GAUSSIAN, resolution=0.5),
         {"walkers": 64, "sweeps": 60_000},
     ),
-    "phases": (Model("blume-capel", 8, crystal_field=2), {"walkers": 16, "sweeps": 8000}),
+    "phases": (Model("blume-capel", 10, crystal_field=2), {"walkers": 16, "sweeps": 8000}),
     "joint": (Model("ising", 4), {"walkers": 16, "sweeps": 20_000, "joint": True}),
     "dice": (dice.Dice("dice", 5), {"walkers": 16, "sweeps": 50_000}),
 }

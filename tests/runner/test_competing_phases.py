@@ -25,6 +25,10 @@ LIMIT = stats.norm.isf(1e-3)
         (TILTED, 3),
         (Model("blume-capel", 12, crystal_field=2, couplings=-1), 3),
         (Model("blume-capel", 12, lattice="triangular", crystal_field=3), 3),
+        (Model("blume-capel", 10, crystal_field=2), 3),
+        (Model("blume-capel", "7x40", crystal_field=2), 3),
+        (Model("blume-capel", 3, lattice="cubic", crystal_field=3), 3),
+        (Model("blume-capel", 9, crystal_field=2), 0),
         (Model("blume-capel", 20, crystal_field=0.5), 0),
         (Model("blume-capel", 4, crystal_field=2), 0),
         (Model("ising", 20, field=0.1), 0),
@@ -61,7 +65,7 @@ def test_a_walk_that_misses_a_phase_is_not_converged(monkeypatch):
     ids=str,
 )
 def test_the_phase_switch_keeps_the_counts_exact(keys, monkeypatch):
-    monkeypatch.setattr(phases, "_MIN_BARRIER", 0)
+    monkeypatch.setattr(phases, "_min_barrier", lambda sites: 0)
     model = Model("blume-capel", **keys)
     assert model.dos_moves.has_sectors
     result, levels = dos(model, sweeps=1_000_000, jobs=1), enumeration.levels(model)
@@ -69,6 +73,24 @@ def test_the_phase_switch_keeps_the_counts_exact(keys, monkeypatch):
     assert result.energy.tolist() == [float(energy) for energy in levels]
     scores = (result.log_g - np.log(list(levels.values()))) / (result.log_g_error + 1e-9)
     assert np.abs(scores).max() < stats.norm.isf(1e-3 / scores.size)
+
+
+@pytest.mark.parametrize(
+    ("model", "states"),
+    [
+        (Model("blume-capel", 9, crystal_field=2), 3),
+        (Model("blume-capel", 8, crystal_field=1.9), 2),
+        (Model("blume-capel", 8, crystal_field=2.1), 1),
+    ],
+    ids=str,
+)
+def test_a_small_lattice_needs_no_phase_switch(model, states):
+    """The magnetized states have E = (D − 2) L², and the empty one has E = 0."""
+    result = dos(model, sweeps=2_000_000, jobs=1)
+    assert not model.dos_moves.has_sectors
+    assert result.converged, result.warning
+    assert result.energy[0] == pytest.approx(min(0, (model.crystal_field - 2) * model.sites))
+    assert abs(result.log_g[0] - math.log(states)) < LIMIT * result.log_g_error[0]
 
 
 @pytest.mark.slow
@@ -90,7 +112,7 @@ def test_the_intervals_cover_the_exact_counts_of_a_strip():
     model = Model("blume-capel", "6x16", crystal_field=2)
     monkey = pytest.MonkeyPatch()
     with monkey.context() as patch:
-        patch.setattr(phases, "_MIN_BARRIER", 0)
+        patch.setattr(phases, "_min_barrier", lambda sites: 0)
         assert model.dos_moves.has_sectors
     truth = reference(model).log_g
     results = [dos(model, sweeps=300_000, seed=seed, jobs=1) for seed in range(30)]

@@ -24,11 +24,13 @@ PHASE_AGREEMENT = 0.85
 sublattice patterns agree on at most 2/3 of the sites, so above 5/6 no state belongs to both."""
 
 _MAX_PATTERN_VALUES = 3  # With more values, no sublattice pattern is stable.
-# Two phases compete if the barrier between them is at least _MIN_BARRIER typical bonds, and if
-# their energies differ by less than _MAX_GAP barriers. A plain multicanonical walk finds the phases
-# of the square Blume-Capel model at D = 2 up to L = 6, where the barrier is 7, but not from L = 10.
+_MAX_GAP = 2  # Two phases compete only if their energies differ by less than this many barriers.
+# They also need a barrier of some typical bonds. Below it, the faster SIMD walk finds both phases
+# by itself. These limits come from the Blume-Capel model at D = z J / 2. That walk's intervals
+# cover the exact counts up to 9 x 9 sites, with a barrier of 10. It often misses a phase on 7 x 40
+# sites, with a barrier of only 8.
 _MIN_BARRIER = 8
-_MAX_GAP = 2
+_SMALL_LATTICE_SITES, _MIN_BARRIER_ON_SMALL_LATTICE = 81, 11
 
 
 def simple_ordered_states(hamiltonian: Hamiltonian) -> list[Spins]:
@@ -100,9 +102,14 @@ def _competing(hamiltonian: Hamiltonian, states: list[Spins], sign: int) -> list
             path = sign * _costs_along_path(hamiltonian, state, stable[0])
             barrier = path.max()
             gap = -path[-1]
-            if barrier >= _MIN_BARRIER * typical_bond and gap < _MAX_GAP * barrier:
+            if barrier >= _min_barrier(state.size) * typical_bond and gap < _MAX_GAP * barrier:
                 competing |= {kind, kinds[0]}
     return [state for state, kind in zip(stable, kinds, strict=True) if kind in competing]
+
+
+def _min_barrier(sites: int) -> int:
+    """Return the least barrier, in typical bonds, across which two phases compete."""
+    return _MIN_BARRIER_ON_SMALL_LATTICE if sites <= _SMALL_LATTICE_SITES else _MIN_BARRIER
 
 
 def _excitations(hamiltonian: Hamiltonian, state: Spins) -> Ints:
