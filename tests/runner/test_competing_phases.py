@@ -48,6 +48,13 @@ def test_a_short_walk_has_the_lowest_level_and_is_not_converged(model, lowest):
         result.register()
 
 
+def test_a_strip_with_few_crossings_is_not_converged():
+    """This seed meets every other criterion, but its ground state is five standard errors off."""
+    result = dos(Model("blume-capel", "8x24", crystal_field=2), sweeps=262_144, seed=106, jobs=1)
+    assert result.log_g[0] - math.log(3) > LIMIT * result.log_g_error[0]
+    assert "crossed the range of energies 28 times" in result.warning
+
+
 def test_a_walk_that_misses_a_phase_is_not_converged(monkeypatch):
     """This takes the SIMD walk, which has no way between the phases."""
     monkeypatch.setattr(SpinModel, "_phases", [])

@@ -57,6 +57,10 @@ _FADING, _MIXED_CROSSINGS = 0.3, 0.5
 # The u of a new macrostate begins this far below its neighbour's. It catches up in the given
 # fraction of the visits that a macrostate gets in a stage.
 _HOLD_DEPTH, _HOLD_TIME = 4.0, 0.15
+# Where phases compete, domains of one within another grow and shrink slowly, so the walk needs this
+# many times the usual crossings. Before that, the intervals for the ground state of the Blume-Capel
+# model on 8 x 24 sites held the truth only 83% of the time, and after it 97%.
+_CROSSINGS_FACTOR_FOR_PHASES = 2
 
 
 class GeneralWalk(Walk[GeneralPart]):
@@ -78,6 +82,11 @@ class GeneralWalk(Walk[GeneralPart]):
         super().__init__(
             model, [GeneralPart(model, self._moves, start, seed, groups) for seed in seeds]
         )
+
+    @property
+    def crossings_needed(self) -> int:
+        factor = _CROSSINGS_FACTOR_FOR_PHASES if self.model.dos_moves.has_sectors else 1
+        return factor * super().crossings_needed
 
     def end_stage(self) -> None:
         for part in self.parts:
