@@ -127,7 +127,9 @@ def test_ticks_that_lose_a_power_of_ten_give_it_to_the_label():
     assert [1000 * float(label.get_text()) for label in ax.get_xticklabels()] == list(
         ax.get_xticks()
     )
-    assert (ax.get_yticks()[0], ax.get_yticklabels()[0].get_text()) == (1e-5, "$10^{-5}$")
+    # With AVX-512, NumPy's powers of ten can be off in their last bit.
+    assert ax.get_yticks()[0] == pytest.approx(1e-5, rel=1e-12, abs=0)
+    assert ax.get_yticklabels()[0].get_text() == "$10^{-5}$"
 
 
 def test_parameters_are_typeset_and_a_users_dollars_are_not():
