@@ -174,7 +174,10 @@ INLINE Extent extent_of(const uint32_t *bins, int count) {
 COMPILE(portable, , draw_moves, fill)
 #ifdef X86_64
 COMPILE(avx2, AVX2, avx2_draw_moves, avx2_fill)
-COMPILE(avx512, __attribute__((target("avx512f,avx512vl,avx512dq,avx512bw"))), draw_moves, fill)
+/* AVX-512 widens only the thresholds' loops. For the moves, the AVX2 code is faster on a Zen 4 than
+ * what GCC makes of the plain loops. */
+#define AVX512 __attribute__((target("avx512f,avx512vl,avx512dq,avx512bw")))
+COMPILE(avx512, AVX512, avx2_draw_moves, avx2_fill)
 #endif
 
 /* Returns the functions for an instruction set, or NULL if this machine cannot run it. */
