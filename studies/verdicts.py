@@ -107,21 +107,14 @@ def epsilon_at(rows: pd.DataFrame, method: str, sweeps: float) -> Sample:
     return mean, spread, int(rows[f"{method}_runs"].iloc[0])
 
 
-def fullest_transient(model: str) -> pd.DataFrame:
-    """Return a row of Figure 3 for each η0 and sweep, from the source that has more runs.
-
-    `fullest_summary` names the two sources. paper_runs.py stores ε only for Potts, because the
-    report already has all of Ising's runs.
-    """
-    reported = pd.read_csv(FOLDER / f"{model}_figure-3.csv")
-    runs = pd.read_csv(FOLDER / "runs/epsilon.csv").query("model == @model")
+def potts_transient() -> pd.DataFrame:
+    """Return Figure 3 of Potts from what paper_runs.py has stored, in the report's columns."""
+    runs = pd.read_csv(FOLDER / "runs/epsilon.csv")
     runs = runs.drop_duplicates([*SETTING, "replicate", "sweeps"])
     epsilon = runs.groupby(["eta0", "sweeps", "method"])["epsilon"]
-    from_pieces = epsilon.agg(runs="size", epsilon_mean="mean", epsilon_sd="std").unstack("method")
-    from_pieces.columns = [f"{method}_{name}" for name, method in from_pieces.columns]
-    if from_pieces.empty or from_pieces["wl_runs"].min() <= reported["wl_runs"].min():
-        return reported
-    return from_pieces.reset_index()
+    table = epsilon.agg(runs="size", epsilon_mean="mean", epsilon_sd="std").unstack("method")
+    table.columns = [f"{method}_{name}" for name, method in table.columns]
+    return table.reset_index()
 
 
 def transient() -> None:
@@ -129,9 +122,10 @@ def transient() -> None:
 
     The interval allows for both ends of that cost's interval.
     """
+    tables = {"ising": pd.read_csv(FOLDER / "ising_figure-3.csv"), "potts": potts_transient()}
     figure = Figure((9, 3.6), layout="constrained")
     for ax, (model, sweeps) in zip(figure.subplots(1, 2), TRANSIENT.items(), strict=True):
-        for eta0, rows in fullest_transient(model).groupby("eta0"):
+        for eta0, rows in tables[model].groupby("eta0"):
             wl, entries = epsilon_at(rows, "wl", sweeps), []
             for case in CASES:
                 costs = COSTS.loc[model, case]
