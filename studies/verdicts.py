@@ -108,8 +108,11 @@ def epsilon_at(rows: pd.DataFrame, method: str, sweeps: float) -> Sample:
 
 
 def potts_transient() -> pd.DataFrame:
-    """Return Figure 3 of Potts from what paper_runs.py has stored, in the report's columns."""
-    runs = pd.read_csv(FOLDER / "runs/epsilon.csv")
+    """Return Figure 3 of Potts from what paper_runs.py has stored, in the report's columns.
+
+    Ising needs no such step, because the report of reproduction.toml has all of its runs.
+    """
+    runs = pd.read_csv(FOLDER / "runs/epsilon.csv").query("model == 'potts'")
     runs = runs.drop_duplicates([*SETTING, "replicate", "sweeps"])
     epsilon = runs.groupby(["eta0", "sweeps", "method"])["epsilon"]
     table = epsilon.agg(runs="size", epsilon_mean="mean", epsilon_sd="std").unstack("method")
