@@ -2,7 +2,7 @@
 
 Usage: python studies/paper_supplement.py
 
-It writes supplement.csv, with a row for each setting, and draws the error of Ising's mean C(T).
+It writes supplement.csv, with a row for each setting, and draws each model's mean C(T).
 """
 
 import numpy as np
@@ -12,10 +12,13 @@ from paper_runs import BUDGET, FOLDER, SETTING, TIMED, Piece
 
 import wlbench
 from wlbench.analysis.intervals import ratio_interval
+from wlbench.references.lookup import lacks_reference
 from wlbench.report.wording import named_interval
 
 COLOURS = {"wl": "#0072B2", "awl": "#D55E00"}
 STYLES = {0.05: "-", 0.1: ":", 1.0: "--"}
+# The first-order peak of Potts is too tall for a linear axis.
+HEAT_AXIS = {"ising": {"ylim": (0, 3)}, "potts": {"yscale": "log"}}
 
 
 def counts() -> pd.DataFrame:
@@ -51,35 +54,51 @@ def mean_heats() -> pd.DataFrame:
     return totals.div(runs.groupby(SETTING).sum(), axis=0).rename(columns=float)
 
 
-def ising_heat_errors() -> pd.Series:
-    """Draw Ising's mean C(T) beside the exact one, and return its median error over T."""
-    heats = mean_heats().query("model == 'ising'")
+def heat_errors(name: str) -> pd.Series:
+    """Draw a model's mean C(T) at each size, and return each setting's median error over T.
+
+    Only sizes with a reference have an error. For Potts that is L = 80, which has an estimate.
+    """
+    heats = mean_heats().query("model == @name")
     temperatures = heats.columns.to_numpy(float)
     by_size = heats.groupby("size")
     figure = Figure((2.4 * len(by_size) + 1.5, 4.6), layout="constrained")
     axes = figure.subplots(2, len(by_size), sharex=True, sharey="row", squeeze=False)
     medians = {}
     for (above, below), (size, rows) in zip(axes.T, by_size, strict=True):
-        truth = wlbench.reference(wlbench.Model("ising", size))
-        exact = wlbench.thermodynamics(truth.energy, truth.log_g, temperatures).specific_heat
-        for setting, heat in rows.iterrows():
-            _, _, method, eta0 = setting
-            error = np.abs(heat / exact - 1)
-            medians[setting] = error.median()
-            style = {"color": COLOURS[method], "linestyle": STYLES[eta0], "linewidth": 1}
-            above.plot(temperatures, heat / size**2, label=f"{method}, η0 = {eta0:g}", **style)
-            below.semilogy(temperatures, error, **style)
-        above.plot(temperatures, exact / size**2, "k", linewidth=0.7, label="exact")
-        above.set(title=f"Ising L = {size}", ylim=(0, 3))
+        above.set(title=f"{name.title()} L = {size}", **HEAT_AXIS[name])
         below.set(xlabel="T")
+        for setting, heat in rows.iterrows():
+            above.plot(temperatures, heat / size**2, **line_style(setting))
+        model = wlbench.Model(name, size)
+        if lacks_reference(model):
+            below.text(0.5, 0.5, "no reference", ha="center", transform=below.transAxes)
+            continue
+        truth = wlbench.reference(model)
+        true_heat = wlbench.thermodynamics(truth.energy, truth.log_g, temperatures).specific_heat
+        label = "exact" if truth.exact else "reference"
+        above.plot(temperatures, true_heat / size**2, "k", linewidth=0.7, label=label)
+        legend = above.get_legend_handles_labels()
+        for setting, heat in rows.iterrows():
+            error = np.abs(heat / true_heat - 1)
+            medians[setting] = error.median()
+            below.semilogy(temperatures, error, **line_style(setting))
     axes[0, 0].set(ylabel="mean C per site")
     axes[1, 0].set(ylabel="its relative error")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right center")
-    figure.savefig(FOLDER.parent / "supplement-heat.png", dpi=90)
+    figure.legend(*legend, loc="outside right center")
+    figure.savefig(FOLDER.parent / f"{name}_supplement-heat.png", dpi=90)
     return pd.Series(medians)
 
 
+def line_style(setting: tuple[str, int, str, float]) -> dict:
+    """Return the label and the look of a setting's curve."""
+    _, _, method, eta0 = setting
+    label = f"{method}, η0 = {eta0:g}"
+    return {"label": label, "color": COLOURS[method], "linestyle": STYLES[eta0], "linewidth": 1}
+
+
 if __name__ == "__main__":
-    summary = counts().assign(group_heat_error_median=ising_heat_errors())
+    errors = pd.concat([heat_errors("ising"), heat_errors("potts")])
+    summary = counts().assign(group_heat_error_median=errors)
     summary.to_csv(FOLDER.parent / "supplement.csv", float_format="%.6g")
     print(summary.filter(regex="^runs|^count|heat").round(3).to_string())

@@ -5,6 +5,8 @@ Usage: python studies/verdicts.py
 Sweeps do not depend on the machine, so they are read from the stored tables. A CPU ratio is a ratio
 of sweeps times the cost of a step, which `make bench` measures side by side. Half-widths of the
 logarithms add in quadrature.
+
+Ising's tables are from the report of reproduction.toml, and Potts's runs are from paper_runs.py.
 """
 
 from pathlib import Path
@@ -51,27 +53,24 @@ def samples(rows: pd.DataFrame, method: str) -> list[Sample]:
     return list(rows[rows["method"] == method][columns].itertuples(index=False, name=None))
 
 
-def fullest_summary(model: str) -> pd.DataFrame:
-    """Return a row for each setting, from whichever of its two sources has more runs.
+def potts_summary() -> pd.DataFrame:
+    """Return Figure 2 from the runs that paper_runs.py has stored, in the report's columns.
 
-    One is the report of reproduction.toml, and the other is what paper_runs.py has stored so far.
-    The same replicate is the same run in both. η0 = 0.1 is not in Figures 1 and 2, so its stored
-    runs may end before they equilibrate, and are left out. On a tie, the report's row is kept.
+    η0 = 0.1 is not in that figure, so its runs may end before they equilibrate, and are left out.
     """
-    runs = pd.read_csv(FOLDER / "runs/runs.csv").query("model == @model and eta0 != 0.1")
+    runs = pd.read_csv(FOLDER / "runs/runs.csv").query("model == 'potts' and eta0 != 0.1")
     assert runs["first_equilibration_sweeps"].notna().all(), "a run never equilibrated"
-    from_pieces = runs.groupby(SETTING, as_index=False)["first_equilibration_sweeps"].agg(
+    return runs.groupby(SETTING, as_index=False)["first_equilibration_sweeps"].agg(
         first_equilibration_sweeps_mean="mean", first_equilibration_sweeps_sd="std", runs="size"
     )
-    both = pd.concat([from_pieces, pd.read_csv(FOLDER / f"{model}_summary.csv")])
-    return both.sort_values(["size", "runs"]).drop_duplicates(SETTING, keep="last")
 
 
 def first_equilibration() -> None:
     """Compare AWL's and WL's times to the first equilibration, and draw them by size."""
+    tables = {"ising": pd.read_csv(FOLDER / "ising_summary.csv"), "potts": potts_summary()}
     figure = Figure((9, 3.6), layout="constrained")
-    for ax, model in zip(figure.subplots(1, 2), TRANSIENT, strict=True):
-        table = fullest_summary(model)
+    for ax, model in zip(figure.subplots(1, 2), tables, strict=True):
+        table = tables[model].sort_values("size")
         for eta0 in 0.05, 1.0:
             rows = table[table["eta0"] == eta0]
             sizes, awl, wl = rows["size"].unique(), samples(rows, "awl"), samples(rows, "wl")
@@ -108,10 +107,7 @@ def epsilon_at(rows: pd.DataFrame, method: str, sweeps: float) -> Sample:
 
 
 def potts_transient() -> pd.DataFrame:
-    """Return Figure 3 of Potts from what paper_runs.py has stored, in the report's columns.
-
-    Ising needs no such step, because the report of reproduction.toml has all of its runs.
-    """
+    """Return Figure 3 of Potts from what paper_runs.py has stored, in the report's columns."""
     runs = pd.read_csv(FOLDER / "runs/epsilon.csv").query("model == 'potts'")
     runs = runs.drop_duplicates([*SETTING, "replicate", "sweeps"])
     epsilon = runs.groupby(["eta0", "sweeps", "method"])["epsilon"]

@@ -40,7 +40,7 @@ def test_paper_is_exactly_its_items_with_each_run_once():
 
 def test_the_published_reproduction_is_a_part_of_paper():
     whole, part = budgets("paper"), budgets(ROOT / "studies/reproduction.toml")
-    assert len(part) == (50 + 8) * (6 * 4 + 2) + (50 - 8) * 2 * 4
+    assert len(part) == 50 * (6 * 4 + 2)
     for run, budget in part.items():
         assert budget.max_sweeps == whole[run].max_sweeps
         if "L=80" in run[0]:
