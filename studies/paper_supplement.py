@@ -21,6 +21,12 @@ STYLES = {0.05: "-", 0.1: ":", 1.0: "--"}
 HEAT_AXIS = {"ising": {"ylim": (0, 3)}, "potts": {"yscale": "log"}}
 
 
+def line_style(method: str, eta0: float) -> dict[str, str]:
+    """Return the label, colour and dashes that a method and η0 have in every figure."""
+    label = f"{method}, η0 = {eta0:g}"
+    return {"label": label, "color": COLOURS[method], "linestyle": STYLES[eta0]}
+
+
 def counts() -> pd.DataFrame:
     """Return each setting's count of equilibrations, and the mean sweeps of the first few.
 
@@ -54,23 +60,23 @@ def mean_heats() -> pd.DataFrame:
     return totals.div(runs.groupby(SETTING).sum(), axis=0).rename(columns=float)
 
 
-def heat_errors(name: str) -> pd.Series:
+def draw_and_score_heats(model_name: str) -> pd.Series:
     """Draw a model's mean C(T) at each size, and return each setting's median error over T.
 
-    Only sizes with a reference have an error. For Potts that is L = 80, which has an estimate.
+    An error needs a reference. Potts has one only at L = 80, and that reference is an estimate.
     """
-    heats = mean_heats().query("model == @name")
+    heats = mean_heats().query("model == @model_name")
     temperatures = heats.columns.to_numpy(float)
     by_size = heats.groupby("size")
     figure = Figure((2.4 * len(by_size) + 1.5, 4.6), layout="constrained")
     axes = figure.subplots(2, len(by_size), sharex=True, sharey="row", squeeze=False)
     medians = {}
     for (above, below), (size, rows) in zip(axes.T, by_size, strict=True):
-        above.set(title=f"{name.title()} L = {size}", **HEAT_AXIS[name])
+        above.set(title=f"{model_name.title()} L = {size}", **HEAT_AXIS[model_name])
         below.set(xlabel="T")
-        for setting, heat in rows.iterrows():
-            above.plot(temperatures, heat / size**2, **line_style(setting))
-        model = wlbench.Model(name, size)
+        for (_, _, method, eta0), heat in rows.iterrows():
+            above.plot(temperatures, heat / size**2, linewidth=1, **line_style(method, eta0))
+        model = wlbench.Model(model_name, size)
         if lacks_reference(model):
             below.text(0.5, 0.5, "no reference", ha="center", transform=below.transAxes)
             continue
@@ -78,27 +84,22 @@ def heat_errors(name: str) -> pd.Series:
         true_heat = wlbench.thermodynamics(truth.energy, truth.log_g, temperatures).specific_heat
         label = "exact" if truth.exact else "reference"
         above.plot(temperatures, true_heat / size**2, "k", linewidth=0.7, label=label)
+        # The legend comes from a panel that shows the reference's curve too.
         legend = above.get_legend_handles_labels()
         for setting, heat in rows.iterrows():
+            _, _, method, eta0 = setting
             error = np.abs(heat / true_heat - 1)
             medians[setting] = error.median()
-            below.semilogy(temperatures, error, **line_style(setting))
+            below.semilogy(temperatures, error, linewidth=1, **line_style(method, eta0))
     axes[0, 0].set(ylabel="mean C per site")
     axes[1, 0].set(ylabel="its relative error")
     figure.legend(*legend, loc="outside right center")
-    figure.savefig(FOLDER.parent / f"{name}_supplement-heat.png", dpi=90)
+    figure.savefig(FOLDER.parent / f"{model_name}_supplement-heat.png", dpi=90)
     return pd.Series(medians)
 
 
-def line_style(setting: tuple[str, int, str, float]) -> dict:
-    """Return the label and the look of a setting's curve."""
-    _, _, method, eta0 = setting
-    label = f"{method}, η0 = {eta0:g}"
-    return {"label": label, "color": COLOURS[method], "linestyle": STYLES[eta0], "linewidth": 1}
-
-
 if __name__ == "__main__":
-    errors = pd.concat([heat_errors("ising"), heat_errors("potts")])
+    errors = pd.concat([draw_and_score_heats("ising"), draw_and_score_heats("potts")])
     summary = counts().assign(group_heat_error_median=errors)
     summary.to_csv(FOLDER.parent / "supplement.csv", float_format="%.6g")
     print(summary.filter(regex="^runs|^count|heat").round(3).to_string())

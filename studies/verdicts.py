@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from paper_runs import SETTING
-from paper_supplement import COLOURS, STYLES
+from paper_supplement import line_style
 
 from wlbench.analysis.intervals import Interval, Sample, ratio_interval, verdict
 from wlbench.analysis.scaling import exponent, exponent_gap, pooled_ratio
@@ -84,8 +84,7 @@ def first_equilibration() -> None:
                 print_row(model, eta0, "pooled", worded(pooled), *in_cpu(pooled, model))
             for method, by_size in ("wl", wl), ("awl", awl):
                 mean, spread, _ = np.transpose(by_size)
-                style = {"color": COLOURS[method], "linestyle": STYLES[eta0], "marker": "o"}
-                ax.errorbar(sizes, mean, spread, label=f"{method}, η0 = {eta0:g}", **style)
+                ax.errorbar(sizes, mean, spread, marker="o", **line_style(method, eta0))
         slow, fast = table[table["eta0"] == 0.05], table[table["eta0"] == 1]
         for size, numerator, denominator in zip(
             sizes, samples(slow, "awl"), samples(fast, "wl"), strict=True
@@ -132,9 +131,9 @@ def transient() -> None:
                 low, high = np.min(ratios), np.max(ratios)
                 entries.append(f"{ratios[0][0]:.2g} [{low:.2g}, {high:.2g}] {verdict(low, high)}")
             print_row(model, eta0, "ε", *entries)
-            for method, colour in COLOURS.items():
-                line = rows["sweeps"], rows[f"{method}_epsilon_mean"], STYLES[eta0]
-                ax.semilogy(*line, color=colour, label=f"{method}, η0 = {eta0:g}")
+            for method in "wl", "awl":
+                mean = rows[f"{method}_epsilon_mean"]
+                ax.semilogy(rows["sweeps"], mean, **line_style(method, eta0))
         ax.set(title=f"{model.title()} L = 80", xlabel="sweeps", ylabel="mean ε")
         ax.ticklabel_format(axis="x", scilimits=(0, 0))
     figure.legend(*ax.get_legend_handles_labels(), loc="outside right center")
